@@ -1,0 +1,3 @@
+//! The `mayfly` server.
+
+fn main() {}

@@ -1,0 +1,121 @@
+//! The value of every setting, typed.
+
+use super::Events;
+use crate::log::Level;
+use crate::store::{ExpiryMode, Policy};
+use std::path::PathBuf;
+use std::time::Duration;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Fsync {
+    Always,
+    #[default]
+    EverySecond,
+    Never,
+}
+
+/// Take a snapshot once this many seconds have passed with at least this many changes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct SaveRule {
+    pub seconds: u64,
+    pub changes: u64,
+}
+
+/// A client goes when its unsent bytes pass `hard`, or stay above `soft` for `soft_seconds`.
+/// Zero turns a limit off.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct BufferLimit {
+    pub hard: usize,
+    pub soft: usize,
+    pub soft_seconds: u64,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct OutputLimits {
+    pub normal: BufferLimit,
+    pub replica: BufferLimit,
+    pub pubsub: BufferLimit,
+}
+
+/// Fields carry their setting's name. The table says what each means.
+#[derive(Clone, Debug)]
+pub struct Config {
+    /// The file that `CONFIG REWRITE` writes to.
+    pub file: Option<PathBuf>,
+    /// False for an embedded server that was given no folder: it then touches no file.
+    pub uses_files: bool,
+
+    pub bind: Vec<String>,
+    /// `None` turns a listener off. `Some(0)`, which only the builder sets, takes a free port.
+    pub port: Option<u16>,
+    pub http_port: Option<u16>,
+    pub binary_port: Option<u16>,
+    pub unixsocket: Option<PathBuf>,
+    pub unixsocketperm: u32,
+    pub tcp_backlog: u32,
+    pub tcp_keepalive: u32,
+    pub threads: usize,
+    pub maxclients: usize,
+    pub timeout: u64,
+    pub protected_mode: bool,
+    pub requirepass: Option<Vec<u8>>,
+    pub proto_max_bulk_len: usize,
+    pub client_query_buffer_limit: usize,
+    pub client_output_buffer_limit: OutputLimits,
+    pub maxmemory_clients: usize,
+    pub databases: usize,
+
+    pub loglevel: Level,
+    pub logfile: Option<PathBuf>,
+    pub pidfile: Option<PathBuf>,
+    pub slowlog_log_slower_than: i64,
+    pub slowlog_max_len: usize,
+    pub notify_keyspace_events: Events,
+
+    pub expiry_mode: ExpiryMode,
+    pub sweep_frequency: Duration,
+    pub sweep_sample: usize,
+    pub sweep_threshold: f64,
+
+    pub maxkeys: usize,
+    pub maxmemory: usize,
+    /// Read it through [`Config::policy`].
+    pub maxmemory_policy: Option<Policy>,
+    pub maxmemory_samples: usize,
+    pub lfu_log_factor: u32,
+    pub lfu_decay_time: u32,
+
+    pub dir: PathBuf,
+    pub dbfilename: String,
+    pub appendfilename: String,
+    pub appenddirname: String,
+    pub appendonly: bool,
+    pub appendfsync: Fsync,
+    pub save: Vec<SaveRule>,
+    pub auto_aof_rewrite_percentage: u64,
+    pub auto_aof_rewrite_min_size: u64,
+    pub stop_writes_on_bgsave_error: bool,
+    pub skip_unsupported_values: bool,
+
+    pub replicaof: Option<(String, u16)>,
+    pub masterauth: Option<Vec<u8>>,
+    pub masteruser: Option<Vec<u8>>,
+    pub replica_read_only: bool,
+    pub replica_serve_stale_data: bool,
+    pub replica_priority: u32,
+    pub replica_announce_ip: Option<String>,
+    pub replica_announce_port: u16,
+    pub repl_backlog_size: usize,
+    pub repl_timeout: u64,
+    pub repl_ping_replica_period: u64,
+    pub min_replicas_to_write: usize,
+    pub min_replicas_max_lag: u64,
+}
+
+impl Config {
+    /// The policy in force: the chosen one, or else LRU under `maxkeys` and no eviction without.
+    pub fn policy(&self) -> Policy {
+        let unset = if self.maxkeys > 0 { Policy::AllKeysLru } else { Policy::NoEviction };
+        self.maxmemory_policy.unwrap_or(unset)
+    }
+}

@@ -1,0 +1,105 @@
+//! The server's log of messages for people. Each server has its own; clones share it.
+
+use std::fmt::{Display, Write as _};
+use std::io::Write;
+use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{SystemTime, UNIX_EPOCH};
+
+/// Redis's `loglevel` values, most talkative first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Level {
+    Debug,
+    Verbose,
+    Notice,
+    Warning,
+    Nothing,
+}
+
+/// The default logger prints nothing.
+#[derive(Clone, Default)]
+pub struct Logger(Option<Arc<Sink>>);
+
+struct Sink {
+    level: AtomicU8,
+    writer: Mutex<Box<dyn Write + Send>>,
+}
+
+impl Logger {
+    pub fn new(writer: Box<dyn Write + Send>, level: Level) -> Self {
+        Self(Some(Arc::new(Sink { level: AtomicU8::new(level as u8), writer: Mutex::new(writer) })))
+    }
+
+    pub fn set_level(&self, level: Level) {
+        if let Some(sink) = &self.0 {
+            sink.level.store(level as u8, Relaxed);
+        }
+    }
+
+    pub fn debug(&self, message: impl Display) {
+        self.write(Level::Debug, "debug", &message);
+    }
+
+    pub fn verbose(&self, message: impl Display) {
+        self.write(Level::Verbose, "verbose", &message);
+    }
+
+    pub fn notice(&self, message: impl Display) {
+        self.write(Level::Notice, "notice", &message);
+    }
+
+    pub fn warning(&self, message: impl Display) {
+        self.write(Level::Warning, "warning", &message);
+    }
+
+    fn write(&self, level: Level, label: &str, message: &dyn Display) {
+        let Some(sink) = self.0.as_ref().filter(|sink| level as u8 >= sink.level.load(Relaxed))
+        else {
+            return;
+        };
+        let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
+        let mut line = format!("{} {label:<7} ", timestamp(now.as_millis() as u64));
+        // One message is one line, whatever a client managed to put in it.
+        for character in message.to_string().chars() {
+            if character.is_control() {
+                let _ = write!(line, "{}", character.escape_default());
+            } else {
+                line.push(character);
+            }
+        }
+        line.push('\n');
+        let mut writer = sink.writer.lock().unwrap_or_else(PoisonError::into_inner);
+        // A closed or full log is no reason to stop serving.
+        let _ = writer.write_all(line.as_bytes()).and_then(|()| writer.flush());
+    }
+}
+
+/// RFC 3339, in UTC.
+fn timestamp(unix_ms: u64) -> String {
+    let (mut day, ms) = (unix_ms / 86_400_000, unix_ms % 86_400_000);
+    let (mut year, mut month) = (1970u64, 1);
+    loop {
+        let leap =
+            year.is_multiple_of(4) && (!year.is_multiple_of(100) || year.is_multiple_of(400));
+        let days = match month {
+            2 => 28 + u64::from(leap),
+            4 | 6 | 9 | 11 => 30,
+            _ => 31,
+        };
+        if day < days {
+            break;
+        }
+        day -= days;
+        (year, month) = if month == 12 { (year + 1, 1) } else { (year, month + 1) };
+    }
+    let (hour, minute, second) = (ms / 3_600_000, ms / 60_000 % 60, ms / 1000 % 60);
+    format!("{year}-{month:02}-{:02}T{hour:02}:{minute:02}:{second:02}.{:03}Z", day + 1, ms % 1000)
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn timestamps_count_leap_days() {
+        assert_eq!(super::timestamp(1_709_251_199_007), "2024-02-29T23:59:59.007Z");
+    }
+}
