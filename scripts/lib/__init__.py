@@ -1,0 +1,26 @@
+"""What the checks and benchmarks share: scratch servers, a RESP client and keyspace dumps."""
+
+from .checking import CheckFailed, expect, expect_equal, run_checks, wait_until
+from .keyspace import Keyspace, differences, dump_keyspace
+from .resp import Argument, Client, Frame, ReplyError, encode
+from .server import REDIS, Process, Server, free_port
+
+__all__ = [
+    "REDIS",
+    "Argument",
+    "CheckFailed",
+    "Client",
+    "Frame",
+    "Keyspace",
+    "Process",
+    "ReplyError",
+    "Server",
+    "differences",
+    "dump_keyspace",
+    "encode",
+    "expect",
+    "expect_equal",
+    "free_port",
+    "run_checks",
+    "wait_until",
+]
