@@ -17,9 +17,51 @@ impl Events {
     pub const EVICTED: Self = Self(1 << 9);
     pub const MISS: Self = Self(1 << 10);
     pub const NEW: Self = Self(1 << 11);
+    /// Streams and modules raise nothing here, but their letters are kept.
+    const STREAM: Self = Self(1 << 12);
+    const MODULE: Self = Self(1 << 13);
+    /// What `A` stands for: every class but misses and new keys.
+    const ALL: Self = Self(0xff << 2 | Self::STREAM.0 | Self::MODULE.0);
+
+    /// In the order of printing.
+    const LETTERS: [(u8, Self); 15] = [
+        (b'A', Self::ALL),
+        (b'g', Self::GENERIC),
+        (b'$', Self::STRING),
+        (b'l', Self::LIST),
+        (b's', Self::SET),
+        (b'h', Self::HASH),
+        (b'z', Self::SORTED_SET),
+        (b'x', Self::EXPIRED),
+        (b'e', Self::EVICTED),
+        (b't', Self::STREAM),
+        (b'd', Self::MODULE),
+        (b'n', Self::NEW),
+        (b'K', Self::KEYSPACE),
+        (b'E', Self::KEYEVENT),
+        (b'm', Self::MISS),
+    ];
 
     #[inline]
     pub fn contains(self, other: Self) -> bool {
         self.0 & other.0 == other.0
+    }
+
+    pub(super) fn from_letters(letters: &[u8]) -> Option<Self> {
+        letters.iter().try_fold(Self(0), |events, letter| {
+            let (_, more) = Self::LETTERS.iter().find(|known| known.0 == *letter)?;
+            Some(Self(events.0 | more.0))
+        })
+    }
+
+    pub(super) fn letters(mut self) -> Vec<u8> {
+        let mut letters = Vec::new();
+        for (letter, events) in Self::LETTERS {
+            if self.contains(events) {
+                letters.push(letter);
+                self.0 &= !events.0;
+            }
+        }
+        letters
     }
 }

@@ -3,6 +3,7 @@
 use super::Events;
 use crate::log::Level;
 use crate::store::{ExpiryMode, Policy};
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -44,6 +45,8 @@ pub struct Config {
     pub file: Option<PathBuf>,
     /// False for an embedded server that was given no folder: it then touches no file.
     pub uses_files: bool,
+    /// The values given to Redis directives that have no effect here.
+    pub inert: BTreeMap<&'static str, Vec<u8>>,
 
     pub bind: Vec<String>,
     /// `None` turns a listener off. `Some(0)`, which only the builder sets, takes a free port.
