@@ -1,6 +1,6 @@
 """What the checks and benchmarks share: scratch servers, a RESP client and keyspace dumps."""
 
-from .checking import CheckFailed, expect, expect_equal, run_checks, wait_until
+from .checking import CheckFailed, expect, expect_equal, run_checks, run_program, wait_until
 from .keyspace import Keyspace, differences, dump_keyspace
 from .resp import Argument, Client, Frame, ReplyError, encode
 from .server import REDIS, Process, Server, free_port
@@ -22,5 +22,6 @@ __all__ = [
     "expect_equal",
     "free_port",
     "run_checks",
+    "run_program",
     "wait_until",
 ]

@@ -1,5 +1,7 @@
 """Assertions, waiting, and a runner that reports each check."""
 
+import os
+import subprocess
 import sys
 import time
 import traceback
@@ -26,6 +28,24 @@ def wait_until(condition: Callable[[], object], what: str, seconds: float = 60) 
     while not condition():
         expect(time.monotonic() < deadline, f"waited {seconds} s for {what}")
         time.sleep(0.01)
+
+
+def run_program(
+    *words: object, environment: Mapping[str, str] | None = None, feed: bytes = b""
+) -> str:
+    """Runs a program to its end and returns all that it printed. It must succeed."""
+    command = [str(word) for word in words]
+    done = subprocess.run(
+        command,
+        input=feed,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        env={**os.environ, **(environment or {})},
+        timeout=300,
+    )
+    output = done.stdout.decode(errors="replace")
+    expect(done.returncode == 0, f"{' '.join(command)} exited with {done.returncode}:\n{output}")
+    return output
 
 
 def run_checks(checks: Mapping[str, Callable[[], object]]) -> NoReturn:

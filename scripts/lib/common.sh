@@ -121,3 +121,26 @@ start_server() {
 }
 
 crash() { { kill -9 "$1" && wait "$1"; } 2>/dev/null || true; }
+
+# The opening of a script that takes no options and starts its own servers.
+prepare_demonstration() {
+    case ${1:-} in
+        '') ;;
+        --help) usage && exit ;;
+        *) die "unknown option '$1'; see --help" ;;
+    esac
+    unset REDISCLI_AUTH
+    host=127.0.0.1
+    find_server
+    find_cli
+    make_scratch
+}
+
+# write_keys PORT FIRST LAST: sets key:N to value-N and prints how many were acknowledged.
+write_keys() { seq "$2" "$3" | sed 's/.*/SET key:& value-&/' | cli "$1" | grep -cx OK; }
+
+# read_keys PORT FIRST LAST
+read_keys() { seq "$2" "$3" | sed 's/.*/GET key:&/' | cli "$1"; }
+
+# values FIRST LAST: what read_keys should print.
+values() { seq "$1" "$2" | sed 's/^/value-/'; }

@@ -1,0 +1,247 @@
+"""Fixed conversations, for commands that change the server or the connection too much to mix."""
+
+import re
+import shlex
+
+from lib import REDIS, Frame, Server, encode, expect
+
+from .pair import Pair, Servers
+from .replies import form
+
+# A line is a command, answered by one reply that must match. It may end in a remark:
+#   # silent   there is no reply          # form    only the form of the reply must match
+#   # other    sent on a second connection
+#   # closes   the connection then ends   # feed    also compare what MONITOR shows for it
+_TEXT = """
+== passwords
+CONFIG SET requirepass secret
+RESET
+GET k
+GET
+NO-SUCH-COMMAND
+HELLO 3
+HELLO 3 AUTH default wrong
+AUTH wrong
+AUTH nobody secret
+AUTH a b c
+AUTH secret
+GET k
+RESET
+MULTI
+AUTH default secret
+CONFIG GET requirepass
+CONFIG SET requirepass ""
+AUTH secret
+QUIT # closes
+
+== settings
+CONFIG GET maxmemory
+CONFIG GET maxmemory-policy
+CONFIG GET appendfsync
+CONFIG GET databases
+CONFIG GET no-such-setting
+CONFIG SET maxmemory 100mb
+CONFIG GET MAXMEMORY
+CONFIG SET maxmemory 1g timeout 500
+CONFIG GET maxmemor[y]
+CONFIG GET timeout timeout
+CONFIG SET maxmemory lots
+CONFIG SET timeout -1
+CONFIG SET timeout soon
+CONFIG SET timeout 7 appendfsync sometimes
+CONFIG GET timeout
+CONFIG SET timeout 1 timeout 2
+CONFIG SET no-such-setting 1
+CONFIG SET databases 4
+CONFIG SET appendonly maybe
+CONFIG SET timeout
+CONFIG SET timeout 1 maxmemory
+CONFIG SET save "100 5 10 500"
+CONFIG GET save
+CONFIG SET save 100
+CONFIG SET notify-keyspace-events KEA
+CONFIG GET notify-keyspace-events
+CONFIG SET notify-keyspace-events Elg$xe
+CONFIG GET notify-keyspace-events
+CONFIG SET notify-keyspace-events Q
+CONFIG SET client-output-buffer-limit "pubsub 1mb 512kb 10"
+CONFIG GET client-output-buffer-limit
+CONFIG RESETSTAT
+CONFIG REWRITE
+CONFIG NOTHING
+CONFIG GET
+
+== out of memory
+MSET k v n 1
+RPUSH l a b
+CONFIG SET maxmemory 1
+SET k w
+APPEND k w
+INCR n
+LPUSH l c
+GET k
+LPOP l
+EXPIRE k 1000
+MULTI
+SET k w
+EXEC
+DEL k
+CONFIG SET maxmemory 0
+SET k w
+
+== frequency and idleness
+SET k v
+OBJECT IDLETIME k # form
+OBJECT FREQ k
+CONFIG SET maxmemory-policy allkeys-lfu
+OBJECT FREQ k # form
+OBJECT IDLETIME k
+OBJECT FREQ missing
+
+== encodings of small values
+MSET number 12 short hello
+HSET h a 1
+SADD numbers 1 2
+ZADD z 1 a
+OBJECT ENCODING number
+OBJECT ENCODING short
+OBJECT ENCODING h
+OBJECT ENCODING numbers
+OBJECT ENCODING z
+
+== deadlines in the past
+MSET a 1 b 2
+SET a 3 GET EXAT 1
+SET b 4 PXAT 1
+MGET a b
+TTL a
+
+== sorting by text
+RPUSH l 1 2 3 4
+MSET w:1 pear w:2 apple w:3 fig
+SORT l BY w:* ALPHA
+SORT l BY w:* ALPHA DESC LIMIT 1 2 GET w:* GET "#"
+SADD s 3 1 2
+SORT s BY nosort STORE l
+LRANGE l 0 -1
+
+== reply modes
+CLIENT REPLY OFF # silent
+INCR n # silent
+NO-SUCH-COMMAND # silent
+CLIENT REPLY ON
+CLIENT REPLY SKIP # silent
+INCR n # silent
+INCR n
+CLIENT REPLY SOMETIMES
+
+== killing clients
+PING # other
+CLIENT KILL ID 999999
+CLIENT KILL ID none
+CLIENT KILL 127.0.0.1:1
+CLIENT KILL ADDR 127.0.0.1:1
+CLIENT KILL LADDR 127.0.0.1:1
+CLIENT KILL TYPE pubsub
+CLIENT KILL TYPE nothing
+CLIENT KILL USER nobody
+CLIENT KILL SKIPME maybe
+CLIENT LIST TYPE pubsub
+CLIENT LIST TYPE nothing
+CLIENT LIST ID 999999
+CLIENT LIST ID none
+CLIENT KILL TYPE normal
+CLIENT KILL USER default SKIPME no # closes
+
+== slow log
+SLOWLOG LEN
+SLOWLOG GET
+CONFIG SET slowlog-log-slower-than 0 slowlog-max-len 3
+SET k v
+AUTH secret
+SLOWLOG GET 2 # form
+SLOWLOG LEN
+SLOWLOG GET -1 # form
+SLOWLOG GET -2
+SLOWLOG RESET
+SLOWLOG LEN
+SLOWLOG NOTHING
+
+== monitor
+MONITOR # other
+SET k "two words" # feed
+select 3 # feed
+ECHO 'é "quoted" \\' # feed
+AUTH default secret # feed
+MULTI # feed
+DISCARD # feed
+
+== command table
+COMMAND COUNT # form
+COMMAND INFO no-such-command
+COMMAND DOCS no-such-command
+COMMAND GETKEYS PING
+COMMAND GETKEYS GET
+COMMAND GETKEYS GET a b
+COMMAND GETKEYS no-such-command a
+COMMAND NOTHING
+
+== roles
+ROLE
+WAIT 1 1
+WAIT 0 -1
+REPLICAOF NO ONE
+SLAVEOF no one
+REPLICAOF 127.0.0.1 port
+CONFIG SET min-replicas-to-write 1
+SET k v
+GET k
+
+== saving and stopping
+SET k v
+SAVE
+SAVE now
+SHUTDOWN SOON
+SHUTDOWN SAVE NOSAVE
+SHUTDOWN ABORT
+SHUTDOWN NOSAVE # silent closes
+"""
+
+DIALOGUES = {
+    title: lines
+    for title, *lines in (part.strip().splitlines() for part in _TEXT.split("\n== ")[1:])
+}
+
+
+def check_dialogue(mayfly: str, title: str) -> None:
+    wrong = []
+    for protocol in (2, 3):
+        with Server(REDIS) as first, Server(mayfly) as second:
+            servers = Servers(first, second)
+            main, other = Pair(servers, protocol), Pair(servers, protocol)
+            for line in DIALOGUES[title]:
+                redis, ours = _say(line, main, other)
+                if redis != ours:
+                    wrong += [f"  RESP{protocol}: {line}\n    Redis:  {redis}\n    Mayfly: {ours}"]
+            main.close()
+            other.close()
+        expect(not wrong, "\n".join(wrong))
+
+
+def _say(line: str, main: Pair, other: Pair) -> list[list[object]]:
+    text, _, remarks = line.partition(" # ")
+    heard: list[list[object]] = [[], []]
+    pair = other if "other" in remarks else main
+    for client, monitor, frames in zip(pair.clients, other.clients, heard, strict=True):
+        client.socket.sendall(encode(shlex.split(text)))
+        if "silent" not in remarks:
+            frames.append(form(client.read()) if "form" in remarks else client.read())
+        if "feed" in remarks:
+            frames.append(_without_time_and_port(monitor.read()))
+        if "closes" in remarks:
+            frames.append(client.socket.recv(1))
+    return heard
+
+
+def _without_time_and_port(frame: Frame) -> Frame:
+    return frame._replace(text=re.sub(rb"^\d+\.\d{6} |:\d+(?=\])", b"", frame.text or b""))

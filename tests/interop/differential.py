@@ -1,0 +1,53 @@
+#!/usr/bin/env python3
+"""Sends seeded random commands to Mayfly and to redis-server, and compares what they do."""
+
+import argparse
+import os
+from collections.abc import Callable
+from functools import partial
+
+from comparison import table
+from comparison.dialogues import DIALOGUES, check_dialogue
+from comparison.pair import Servers
+from comparison.search import SUBJECTS, search
+from lib import REDIS, Server, run_checks
+
+ALL_EVENTS = ("--notify-keyspace-events", "KEAnm")
+
+
+def on_new_servers(mayfly: str, check: Callable[[Servers], None]) -> None:
+    # Redis notices a blocking command's timeout only `hz` times a second.
+    with Server(REDIS, *ALL_EVENTS, "--hz", "500") as first, Server(mayfly, *ALL_EVENTS) as second:
+        try:
+            check(Servers(first, second))
+        except OSError:
+            print(f"Redis's log:\n{first.log()[-1500:]}\nMayfly's log:\n{second.log()[-1500:]}")
+            raise
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("mayfly", help="the server binary")
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--sequences", type=int, default=40, help="for each family of commands")
+    parser.add_argument("--only", default="", help="run the checks whose name contains this")
+    options = parser.parse_args()
+    os.environ["LC_ALL"] = "C"  # Redis's SORT ALPHA follows the locale.
+
+    paired: dict[str, Callable[[Servers], None]] = {
+        "table: every command is compared or exempt": table.check_coverage,
+        "table: arity, flags and key positions": table.check_rows,
+        "table: COMMAND GETKEYS": partial(table.check_key_positions, seed=options.seed),
+    }
+    for name in SUBJECTS:
+        paired[f"random: {name}"] = partial(
+            search, name=name, seed=options.seed, sequences=options.sequences
+        )
+    checks = {name: partial(on_new_servers, options.mayfly, run) for name, run in paired.items()}
+    for title in DIALOGUES:
+        checks[f"dialogue: {title}"] = partial(check_dialogue, options.mayfly, title)
+    run_checks({name: check for name, check in checks.items() if options.only in name})
+
+
+if __name__ == "__main__":
+    main()
