@@ -2,12 +2,24 @@
 
 mod access;
 mod compound;
+mod dotenv;
+mod encoding;
 mod events;
+mod file;
 mod foreign;
 mod kinds;
+mod reference;
+mod rewrite;
+mod sources;
 mod table;
+#[cfg(test)]
+mod tests;
 mod values;
 
 pub use access::SetError;
+pub use encoding::to_utf8;
 pub use events::Events;
+pub use reference::help;
+pub use rewrite::rewrite;
+pub use sources::load;
 pub use values::{BufferLimit, Config, Fsync, OutputLimits, SaveRule};
