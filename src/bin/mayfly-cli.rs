@@ -1,0 +1,5 @@
+//! The `mayfly-cli` client.
+
+fn main() -> std::process::ExitCode {
+    mayfly::client::run_program()
+}

@@ -1,0 +1,157 @@
+//! The command line of `mayfly-cli`.
+
+use std::ffi::OsString;
+use std::os::unix::ffi::OsStringExt;
+use std::path::PathBuf;
+
+pub const USAGE: &str = "\
+A command-line client for Mayfly and Redis.
+
+Usage: mayfly-cli [OPTION]... [COMMAND [ARGUMENT]...]
+
+With no command, it shows a prompt, or runs the commands on standard input, one a line.
+It exits with 1 if a reply was an error.
+
+  -h HOST          The server's host (default 127.0.0.1)
+  -p PORT          Its port (default 6379, or 1234 with --binary)
+  -s PATH          Its Unix socket, instead of host and port
+  -a PASSWORD      The password; REDISCLI_AUTH in the environment keeps it out of `ps`
+  --user NAME      The user, for a Redis that has users
+  -n NUMBER        The database
+  -u URL           All of those, as redis://[[user:]password@]host[:port][/database]
+  -x               Read the last argument from standard input
+  -3               Speak RESP3
+  --binary         Speak the binary protocol: get, set, del, keys and auth
+  --raw, --no-raw  Print as for a pipe, or as for a terminal
+  --help, --version
+";
+
+#[derive(Debug, Default, PartialEq)]
+pub struct Options {
+    pub host: Option<String>,
+    pub port: Option<u16>,
+    pub socket: Option<PathBuf>,
+    pub user: Option<Vec<u8>>,
+    pub password: Option<Vec<u8>>,
+    pub database: u32,
+    pub last_from_input: bool,
+    pub resp3: bool,
+    pub binary: bool,
+    pub raw: Option<bool>,
+    pub help: bool,
+    pub version: bool,
+    pub command: Vec<Vec<u8>>,
+}
+
+impl Options {
+    pub fn parse(mut arguments: impl Iterator<Item = OsString>) -> Result<Self, String> {
+        let mut options = Self::default();
+        while let Some(argument) = arguments.next() {
+            let flag = argument.to_string_lossy();
+            let mut value = || arguments.next().ok_or_else(|| format!("{flag} needs a value"));
+            match &*flag {
+                "-h" => options.host = Some(value()?.to_string_lossy().into()),
+                "-p" => options.port = Some(number(&value()?.to_string_lossy(), "port")?),
+                "-s" => options.socket = Some(value()?.into()),
+                "-a" | "--pass" => options.password = Some(value()?.into_vec()),
+                "--user" => options.user = Some(value()?.into_vec()),
+                "-n" => options.database = number(&value()?.to_string_lossy(), "database")?,
+                "-u" => options.read_url(&value()?.to_string_lossy())?,
+                "-x" => options.last_from_input = true,
+                "-3" => options.resp3 = true,
+                "--binary" => options.binary = true,
+                "--raw" | "--no-raw" => options.raw = Some(flag == "--raw"),
+                "--help" => options.help = true,
+                "-v" | "--version" => options.version = true,
+                // Scripts pass these to redis-cli for what we do anyway.
+                "-e" | "--no-auth-warning" => {}
+                _ if flag.starts_with('-') => {
+                    return Err(format!("unknown option {flag}; see --help"));
+                }
+                _ => {
+                    options.command.push(argument.into_vec());
+                    options.command.extend(arguments.by_ref().map(OsString::into_vec));
+                }
+            }
+        }
+        if options.binary && (options.resp3 || options.database != 0) {
+            return Err("the binary protocol has no RESP3 and serves database 0 only".into());
+        }
+        Ok(options)
+    }
+
+    pub fn address(&self) -> (&str, u16) {
+        let port = self.port.unwrap_or(if self.binary { 1234 } else { 6379 });
+        (self.host.as_deref().unwrap_or("127.0.0.1"), port)
+    }
+
+    fn read_url(&mut self, url: &str) -> Result<(), String> {
+        let mut rest = match url.split_once("://") {
+            Some((scheme, rest)) if scheme.eq_ignore_ascii_case("redis") => rest,
+            _ => return Err("the URL must start with redis:// (there is no TLS)".into()),
+        };
+        if let Some((credentials, after)) = rest.rsplit_once('@') {
+            let (user, password) = credentials.split_once(':').unwrap_or(("", credentials));
+            let decode = |text: &str| {
+                percent_decode(text.as_bytes()).ok_or("a percent sign in a URL is %25")
+            };
+            self.user = Some(decode(user)?).filter(|user| !user.is_empty());
+            self.password = Some(decode(password)?);
+            rest = after;
+        }
+        let (mut host, database) = rest.split_once('/').unwrap_or((rest, ""));
+        if !database.is_empty() {
+            self.database = number(database, "database")?;
+        }
+        if let Some((name, port)) = host.rsplit_once(':').filter(|_| !host.ends_with(']')) {
+            (host, self.port) = (name, Some(number(port, "port")?));
+        }
+        if !host.is_empty() {
+            self.host = Some(host.trim_matches(['[', ']']).into());
+        }
+        Ok(())
+    }
+}
+
+fn number<T: std::str::FromStr>(text: &str, what: &str) -> Result<T, String> {
+    text.parse().map_err(|_| format!("'{text}' is not a {what} number"))
+}
+
+/// Resolves a URL's `%XX` escapes. `None` if one is malformed.
+pub fn percent_decode(text: &[u8]) -> Option<Vec<u8>> {
+    let mut pieces = text.split(|&byte| byte == b'%');
+    let mut decoded = pieces.next()?.to_vec();
+    for piece in pieces {
+        let digit = |at: usize| char::from(*piece.get(at)?).to_digit(16);
+        decoded.push((digit(0)? << 4 | digit(1)?) as u8);
+        decoded.extend_from_slice(&piece[2..]);
+    }
+    Some(decoded)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn parse(line: &str) -> Result<Options, String> {
+        Options::parse(line.split(' ').map(OsString::from))
+    }
+
+    #[test]
+    fn a_url_stands_for_flags() {
+        assert_eq!(
+            parse("-u redis://me:p%40ss@[::1]:7/2"),
+            parse("--user me -a p@ss -h ::1 -p 7 -n 2")
+        );
+        assert_eq!(parse("-u redis://:pw@cache/"), parse("-a pw -h cache"));
+        assert_eq!(parse("-u redis://pw@[::1]"), parse("-a pw -h ::1"));
+        assert!(parse("-u rediss://cache").is_err());
+    }
+
+    #[test]
+    fn options_end_at_the_command() {
+        let options = parse("-p 7 set -p -1").unwrap();
+        assert_eq!(options.port, Some(7));
+        assert_eq!(options.command, [&b"set"[..], b"-p", b"-1"]);
+    }
+}
