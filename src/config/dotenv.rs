@@ -1,6 +1,6 @@
 //! `.env` files. One may belong to another program, so only our own lines have to make sense.
 
-use super::encoding::{check_quotes, lines, trim};
+use super::encoding::{check_value, lines, trim};
 use super::sources::{Assignment, without_prefix};
 
 pub fn parse(text: &[u8]) -> Result<Vec<Assignment>, String> {
@@ -49,7 +49,7 @@ fn unquote(value: &[u8]) -> Result<Vec<u8>, &'static str> {
     let [quote @ (b'"' | b'\''), quoted @ ..] = trim(value) else {
         let comment = value.windows(2).position(|pair| matches!(pair, [b' ' | b'\t', b'#']));
         let bare = trim(&value[..comment.unwrap_or(value.len())]);
-        return check_quotes(bare).map(|()| bare.to_vec());
+        return check_value(bare).map(|()| bare.to_vec());
     };
     let (mut rest, mut text) = (quoted, Vec::new());
     loop {
@@ -60,7 +60,7 @@ fn unquote(value: &[u8]) -> Result<Vec<u8>, &'static str> {
             }
             [byte, rest @ ..] if byte == quote => {
                 return match trim(rest) {
-                    [] | [b'#', ..] => Ok(text),
+                    [] | [b'#', ..] => check_value(&text).map(|()| text),
                     _ => Err("text follows the closing quote"),
                 };
             }

@@ -52,9 +52,11 @@ pub fn trim(mut line: &[u8]) -> &[u8] {
     }
 }
 
-/// Refuses a value in a word processor's quotes, which would silently become part of it.
-pub fn check_quotes(value: &[u8]) -> Result<(), &'static str> {
-    if ["“", "‘", "„"].iter().any(|quote| value.starts_with(quote.as_bytes())) {
+/// Refuses a value that would silently differ from what its author saw: one in a legacy code
+/// page, or in a word processor's quotes.
+pub fn check_value(value: &[u8]) -> Result<(), &'static str> {
+    let value = str::from_utf8(value).or(Err("the value is not UTF-8; save the file as UTF-8"))?;
+    if value.starts_with(['“', '‘', '„']) {
         return Err("the value is in typographic quotes; use straight ones");
     }
     Ok(())

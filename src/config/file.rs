@@ -1,6 +1,6 @@
 //! Files in the syntax of redis.conf.
 
-use super::encoding::{check_quotes, lines, to_utf8, trim};
+use super::encoding::{check_value, lines, to_utf8, trim};
 use super::sources::Assignment;
 use crate::glob;
 use crate::resp::split_words;
@@ -14,7 +14,7 @@ const MAX_BYTES: u64 = 4 << 20;
 /// Counted over all includes, which also ends a file that includes itself.
 const MAX_FILES: usize = 100;
 
-/// A settings file's content in UTF-8, or in whichever one-byte encoding it has.
+/// A settings file's content as UTF-8. Comments may be in any legacy code page.
 pub fn read_text(path: &Path) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
     File::open(path)?.take(MAX_BYTES + 1).read_to_end(&mut bytes)?;
@@ -44,7 +44,7 @@ pub fn line_words(line: &[u8]) -> Result<Vec<Vec<u8>>, &'static str> {
         if !name.is_ascii() {
             return Err("the name holds a character that is not ASCII, perhaps a no-break space");
         }
-        check_quotes(line.get(name.len()..).unwrap_or_default().trim_ascii())?;
+        check_value(line.get(name.len()..).unwrap_or_default().trim_ascii())?;
     }
     Ok(words)
 }

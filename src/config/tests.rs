@@ -166,7 +166,9 @@ fn mistakes_are_placed_and_explained_without_the_password() {
         assert!(error.contains(message) && !error.contains("hunter2"), "{text}: {error}");
         folder.write(name, "");
     }
-    let error = folder.load(&[], &[("MAYFLY_REQUIRE_PASS", "x")]).unwrap_err();
+    let error = folder.write("m.conf", b"# \xe4\nrequirepass \xe4").load(&[], &[]).unwrap_err();
+    assert!(error.contains("m.conf:2: the value is not UTF-8"), "{error}");
+    let error = folder.write("m.conf", "").load(&[], &[("MAYFLY_REQUIRE_PASS", "x")]).unwrap_err();
     assert!(error.ends_with("the nearest is 'requirepass'"), "{error}");
     let error = folder.load(&["--requirepass", "--port", "1"], &[]).unwrap_err();
     assert!(error.ends_with("needs a value"), "{error}");
