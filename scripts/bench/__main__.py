@@ -1,0 +1,69 @@
+"""Measures Mayfly against redis-server. Each ratio is Mayfly's figure over the other's."""
+
+import argparse
+import os
+import platform
+from pathlib import Path
+
+from lib import REDIS, run_program
+
+from . import footprint, speed
+from .rig import Rig
+
+SECTIONS = {
+    "strings": speed.strings,
+    "memory": footprint.memory,
+    "collections": speed.collections,
+    "values": speed.values,
+    "latency": speed.latency,
+    "scale": speed.scale,
+    "contention": speed.contention,
+    "log": speed.log,
+    "expiry": speed.expiry,
+    "stall": footprint.stall,
+    "maxmemory": footprint.maxmemory,
+    "sync": footprint.sync,
+}
+
+
+def describe_machine(mayfly: str) -> str:
+    lines = Path("/proc/cpuinfo").read_text().splitlines()
+    models = (line.partition(": ")[2] for line in lines if line.startswith("model name"))
+    versions = (" ".join(run_program(b, "--version").split()[:3]) for b in (mayfly, REDIS))
+    cores = len(os.sched_getaffinity(0))
+    return f"{' against '.join(versions)}, on {cores} cores of {next(models, platform.machine())}."
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        prog="bench.sh",
+        description=__doc__,
+        epilog="sections:\n" + "\n".join(f"  {n:12} {run.__doc__}" for n, run in SECTIONS.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help="all of them by default")
+    parser.add_argument("--rounds", type=int, default=3, help="runs behind each median (3)")
+    parser.add_argument("--seconds", type=float, default=0.8, help="length of a run (0.8)")
+    parser.add_argument("--scale", type=float, default=1, help="shrinks the data, for a trial (1)")
+    options = parser.parse_args()
+    if unknown := set(options.sections) - SECTIONS.keys():
+        parser.error(f"no section {', '.join(unknown)}; there are {', '.join(SECTIONS)}")
+    if min(options.rounds, options.seconds, options.scale) <= 0:
+        parser.error("rounds, seconds and scale must be positive")
+
+    rig = Rig(
+        os.environ["MAYFLY"], os.environ["LOAD"], options.rounds, options.seconds, options.scale
+    )
+    print(describe_machine(rig.mayfly))
+    print(f"Medians of {rig.rounds} interleaved runs of {rig.seconds} s. Unless a row says")
+    print("otherwise: 50 clients, 16-byte keys and values, no persistence.")
+    if rig.scale != 1:
+        print(f"A trial: all amounts of data are {rig.scale} times those that the rows name.")
+    for name in options.sections or SECTIONS:
+        print(f"\n### {name}\n\n{SECTIONS[name].__doc__}\n")
+        print(f"| {'Measure':62} | {'Redis':>9} | {'Mayfly':>9} | Ratio |")
+        print(f"|{'-' * 64}|{'-' * 10}:|{'-' * 10}:|------:|", flush=True)
+        SECTIONS[name](rig)
+
+
+main()

@@ -1,0 +1,32 @@
+"""What a process uses, from Linux's /proc."""
+
+import os
+import time
+from pathlib import Path
+
+
+def _status(pid: int, field: str) -> int:
+    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith(f"{field}:"))
+
+
+def resident_bytes(pid: int) -> int:
+    return _status(pid, "VmRSS") * 1024
+
+
+def peak_resident_bytes(pid: int) -> int:
+    return _status(pid, "VmHWM") * 1024
+
+
+def threads(pid: int) -> int:
+    return _status(pid, "Threads")
+
+
+def descriptors(pid: int) -> int:
+    return len(os.listdir(f"/proc/{pid}/fd"))
+
+
+def cpu_seconds(pid: int) -> float:
+    """User and kernel time of all threads, to the nanosecond."""
+    clock = (~pid << 3) | 2  # What clock_getcpuclockid(3) returns.
+    return time.clock_gettime(clock)
