@@ -2,8 +2,10 @@
 
 pub mod collection;
 mod policy;
+mod value;
 
 pub use policy::{ExpiryMode, Policy};
+pub use value::{Collection, CollectionMut, Value, ValueRef};
 
 /// What an allocation of `bytes` takes from a typical `malloc`: a header, in 16-byte steps.
 #[inline]
