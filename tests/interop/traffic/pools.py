@@ -76,6 +76,8 @@ def draw(pool: str, random: Random) -> bytes:
         return random.choice(ANY_KEY if random.random() < 0.06 else KEYS[pool])
     if pool in RANGES:
         return b"%d" % random.randint(*RANGES[pool])
+    if pool == "bulk":
+        return random.randbytes(random.randrange(4000))
     if pool == "word":
         return b"m%d" % random.randrange(900)
     return random.choice(WORDS[pool])

@@ -182,7 +182,7 @@ PUBSUB (NUMPAT | (CHANNELS | SHARDCHANNELS) [<channels>] | (NUMSUB | SHARDNUMSUB
 (PING | GET <string> | RESET)
 """)
 
-_ONE_OF_EACH = [STRINGS[0], HASHES[0], LISTS[0], SETS[0], SORTED_SETS[0]]
+ONE_OF_EACH = [STRINGS[0], HASHES[0], LISTS[0], SETS[0], SORTED_SETS[0]]
 _TRANSACTIONS = ["MULTI", "(EXEC | EXEC | EXEC | DISCARD)", "(WATCH {<key>} | UNWATCH)"]
 
 DATA = STRINGS + BITS + KEYS + HASHES + LISTS + SETS + SORTED_SETS + SORTING + _BLOCKING
@@ -191,15 +191,15 @@ DATA = STRINGS + BITS + KEYS + HASHES + LISTS + SETS + SORTED_SETS + SORTING + _
 FAMILIES = {
     "strings": STRINGS,
     "bits": BITS,
-    "keys": KEYS + _ONE_OF_EACH * 2 + ["SELECT <database>"],
+    "keys": KEYS + ONE_OF_EACH * 2 + ["SELECT <database>"],
     "hashes": HASHES,
     "lists": LISTS,
     "sets": SETS,
     "sorted sets": SORTED_SETS,
     "sorting": SORTING,
     "blocking": _BLOCKING + [LISTS[0], SORTED_SETS[0]] * 6,
-    "server": SERVER + _ONE_OF_EACH,
-    "transactions": DATA + SERVER[:5] + _ONE_OF_EACH * 5 + _TRANSACTIONS * 15,
-    "everything": DATA + _ONE_OF_EACH * 5,
+    "server": SERVER + ONE_OF_EACH,
+    "transactions": DATA + SERVER[:5] + ONE_OF_EACH * 5 + _TRANSACTIONS * 15,
+    "everything": DATA + ONE_OF_EACH * 5,
 }
 """Templates that are worth mixing in one sequence."""

@@ -1,0 +1,191 @@
+#!/usr/bin/env python3
+"""Replicates random writes between Mayfly and Redis, in every pairing, over a link that breaks."""
+
+import argparse
+import time
+from collections.abc import Callable
+from functools import partial
+
+from lib import (
+    REDIS,
+    Client,
+    Keyspace,
+    Server,
+    differences,
+    dump_keyspace,
+    expect,
+    expect_equal,
+    run_checks,
+    run_program,
+    wait_until,
+)
+from link import Link
+from traffic.writer import SHORT_LIFE_SECONDS, Writer
+
+MEGABYTE = 2**20
+BACKLOG = 4 * MEGABYTE
+PRIMARY = ("--repl-backlog-size", str(BACKLOG), "--maxmemory-policy", "allkeys-lru")
+DISKLESS = ("--repl-diskless-sync", "yes", "--repl-diskless-sync-delay", "0")
+
+Recipe = tuple[str, ...]
+"""A server's binary and flags."""
+
+
+def expect_same(expected: Keyspace, server: Server, when: str) -> None:
+    found = differences(expected, dump_keyspace(server.port))
+    expect(not found, "\n  ".join([f"the keys differ {when}:", *found, server.log()[-1500:]]))
+
+
+def settled_keyspace(server: Server) -> Keyspace:
+    time.sleep(SHORT_LIFE_SECONDS)
+    return dump_keyspace(server.port)
+
+
+def is_linked(replica: Client) -> bool:
+    return replica.info("replication")["master_link_status"] == "up"
+
+
+class Pairing:
+    def __init__(self, primary: Server, link: Link, replica: Server, seed: str) -> None:
+        self.primary, self.link, self.replica = primary, link, replica
+        self.leader, self.follower = primary.client(), replica.client()
+        self.writer = Writer(primary.client(), seed)
+        self.random = self.writer.random
+
+    def statistic(self, name: str) -> int:
+        return int(self.leader.info("stats")[name])
+
+    def converge(self, when: str) -> Keyspace:
+        """Every stage ends with this, since a later full sync would hide a divergence."""
+        self.link.restore()
+        mark = self.random.randbytes(8)
+        self.leader.call("SET", "mark", mark)
+        wait_until(
+            lambda: self.follower.pipeline([("GET", "mark")]) == [mark], f"the replica {when}"
+        )
+        keyspace = settled_keyspace(self.primary)
+        expect(len(keyspace) > 20, f"only {len(keyspace)} keys to compare {when}")
+        expect_same(keyspace, self.replica, when)
+        return keyspace
+
+    def write_until(self, condition: Callable[[], object], what: str) -> None:
+        def write_and_look() -> object:
+            self.writer.write(20)
+            return condition()
+
+        wait_until(write_and_look, what)
+
+    def first_sync(self) -> None:
+        self.writer.write(3000)
+        self.follower.call("SET", "stale", "from before the sync")
+        self.follower.call("REPLICAOF", "127.0.0.1", self.link.port)
+        self.write_until(partial(is_linked, self.follower), "the first sync")
+        self.converge("after the first sync")
+        refusal = self.follower.pipeline([("SET", "key", "value")])[0]
+        expect(str(refusal).startswith("READONLY"), f"the replica answered a write with {refusal}")
+
+    def evict(self) -> None:
+        before = self.statistic("evicted_keys")
+        limit = int(self.leader.info("memory")["used_memory"])
+        self.leader.call("CONFIG", "SET", "maxmemory", limit)
+        self.write_until(lambda: self.statistic("evicted_keys") > before + 20, "evictions")
+        self.leader.call("CONFIG", "SET", "maxmemory", 0)
+        self.writer.write(500)
+        self.converge("after evictions")
+
+    def break_stream(self) -> None:
+        full, partial_ok = self.statistic("sync_full"), self.statistic("sync_partial_ok")
+        self.link.restore(for_bytes=self.random.randrange(100_000))
+        self.write_until(lambda: not self.link.is_up, "the link to break")
+        self.writer.write(self.random.randrange(1000))
+        self.converge("after a break in the stream")
+        expect_equal(self.statistic("sync_full"), full, "full syncs after a short break")
+        expect(self.statistic("sync_partial_ok") > partial_ok, "no partial resync was counted")
+
+    def break_transfer(self) -> None:
+        self.writer.write(500)
+        old = self.converge("before a long break")
+        self.link.cut()
+        full = self.statistic("sync_full")
+        self.writer.write(1000)
+        for _ in range(2 * BACKLOG // MEGABYTE):  # Overruns the backlog, and pads the snapshot.
+            self.leader.call("SET", "padding", self.random.randbytes(MEGABYTE))
+        self.link.restore(for_bytes=self.random.randrange(1000, MEGABYTE))
+        wait_until(lambda: not self.link.is_up, "the transfer to break")
+        wait_until(self.replica.is_ready, "the replica to give up loading")
+        expect_same(old, self.replica, "from the old ones after a broken transfer")
+        self.link.restore()
+        self.write_until(partial(is_linked, self.follower), "the second transfer")
+        self.converge("after a full resync")
+        expect(self.statistic("sync_full") >= full + 2, "no second full sync was counted")
+
+
+def check_pairing(leading: Recipe, following: Recipe, seed: str, rounds: int) -> None:
+    with (
+        Server(*leading, *PRIMARY) as primary,
+        Server(*following) as replica,
+        Link(primary.port) as link,
+    ):
+        pairing = Pairing(primary, link, replica, seed)
+        pairing.first_sync()
+        for _ in range(rounds):
+            pairing.break_stream()
+            pairing.evict()
+            pairing.break_stream()
+            pairing.break_transfer()
+
+
+def check_backup(mayfly: str, seed: str) -> None:
+    with Server(mayfly) as server, server.client() as client:
+        Writer(client, seed).write(3000)
+        keyspace = settled_keyspace(server)
+        backup = server.scratch / "backup"
+        backup.mkdir()
+        run_program("redis-cli", "-p", server.port, "--rdb", backup / "dump.rdb")
+        run_program("redis-check-rdb", backup / "dump.rdb")
+        for binary in (REDIS, mayfly):
+            with Server(binary, folder=backup) as restored:
+                expect_same(keyspace, restored, f"once {binary} has loaded the backup")
+
+
+def check_unknown_write(mayfly: str) -> None:
+    with Server(REDIS, *DISKLESS) as primary, Server(mayfly) as replica:
+        leader, follower = primary.client(), replica.client()
+        leader.call("SET", "before", 1)
+        follower.call("REPLICAOF", "127.0.0.1", primary.port)
+        wait_until(partial(is_linked, follower), "the first sync")
+        leader.pipeline([("XADD", "stream", "*", "field", "value"), ("SET", "after", 1)])
+        wait_until(lambda: not is_linked(follower), "replication to stop")
+        wait_until(lambda: "xadd" in replica.log().lower(), "the log to name the command")
+        expect(
+            "xadd" in str(follower.info("replication")).lower(), "INFO does not name the command"
+        )
+        expect_equal(follower.call("MGET", "before", "after"), [b"1", None], "the replica's keys")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("mayfly", help="the server binary")
+    parser.add_argument("--seed", default="1")
+    parser.add_argument("--rounds", type=int, default=1, help="of breaks, for each pairing")
+    parser.add_argument("--only", default="", help="run the checks whose name contains this")
+    options = parser.parse_args()
+    mayfly = (options.mayfly,)
+    pairings: dict[str, tuple[Recipe, Recipe]] = {
+        "Mayfly to Mayfly": (mayfly, mayfly),
+        "Redis to Mayfly, by disk": ((REDIS, "--repl-diskless-sync", "no"), mayfly),
+        "Redis to Mayfly, diskless": ((REDIS, *DISKLESS), mayfly),
+        "Mayfly to Redis, by disk": (mayfly, (REDIS,)),
+        "Mayfly to Redis, diskless": (mayfly, (REDIS, "--repl-diskless-load", "swapdb")),
+    }
+    checks: dict[str, Callable[[], None]] = {
+        name: partial(check_pairing, *recipes, f"{options.seed} {name}", options.rounds)
+        for name, recipes in pairings.items()
+    }
+    checks["redis-cli --rdb"] = partial(check_backup, options.mayfly, options.seed)
+    checks["a write that Mayfly cannot apply"] = partial(check_unknown_write, options.mayfly)
+    run_checks({name: check for name, check in checks.items() if options.only in name})
+
+
+if __name__ == "__main__":
+    main()
