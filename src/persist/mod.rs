@@ -1,1 +1,18 @@
-//! The log and snapshot file formats.
+//! The data folder: one snapshot, and a log of the writes that came after it.
+//!
+//! The two files name each other (see [`lineage`]) and each is only ever replaced by a rename,
+//! so whatever step a crash interrupts, they say where in the log to go on from the snapshot.
+
+pub mod aof;
+pub mod disk;
+mod folder;
+mod import;
+mod lineage;
+mod load;
+mod problem;
+pub mod rdb;
+
+pub use folder::{Folder, Names, SnapshotDraft};
+pub use lineage::Coverage;
+pub use load::{Dataset, Found, LoadOptions, LogFound, Source, load};
+pub use problem::Problem;

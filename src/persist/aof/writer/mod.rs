@@ -1,0 +1,206 @@
+//! Appending to the log and syncing it, on behalf of many threads at once.
+//!
+//! A *position* counts the bytes that the journal has produced. Whoever needs a position written
+//! or synced does so for everything that has gathered, and the others find their work done.
+//!
+//! Lock order: `syncing`, `writing`, the keyspace (inside `take`), `error`.
+
+mod change_over;
+
+use super::segment::Segment;
+use crate::persist::Folder;
+use crate::persist::disk::Mode;
+use crate::persist::lineage::LogId;
+use crate::persist::load::LogFound;
+use std::io;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+const NO_FENCE: u64 = u64::MAX;
+const KEPT_CAPACITY: usize = 1 << 20;
+/// Past this backlog we stop waiting for the disk to take it, and start afresh from a snapshot.
+const LARGEST_BACKLOG: usize = 64 << 20;
+
+pub struct Log {
+    folder: Folder,
+    syncing: Mutex<()>,
+    writing: Mutex<Writing>,
+    written: AtomicU64,
+    synced: AtomicU64,
+    /// The file takes nothing from this position on: the log is *closed*.
+    fence: AtomicU64,
+    size: AtomicU64,
+    failing: AtomicBool,
+    error: Mutex<String>,
+}
+
+#[derive(Default)]
+struct Writing {
+    /// The log that the folder holds, open or not.
+    in_folder: Option<LogId>,
+    current: Option<Segment>,
+    /// `current` is a file without a name, which gathers writes until a snapshot gives it a start.
+    staged: bool,
+    /// The log that is about to replace `current`. Meanwhile both get every write.
+    successor: Option<Segment>,
+    /// Records may be missing for good, so nothing counts as logged until a snapshot succeeds.
+    lost: bool,
+    /// Records that the disk has not taken yet. They end at `taken`.
+    backlog: Vec<u8>,
+    taken: u64,
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Log {
+    /// A closed log, for a folder that holds the log `found`, if any.
+    pub fn new(folder: Folder, found: Option<LogFound>) -> Self {
+        let writing = Writing { in_folder: found.map(|log| log.id), ..Writing::default() };
+        Self {
+            folder,
+            syncing: Mutex::default(),
+            writing: Mutex::new(writing),
+            written: 0.into(),
+            synced: 0.into(),
+            fence: 0.into(),
+            size: 0.into(),
+            failing: false.into(),
+            error: Mutex::default(),
+        }
+    }
+
+    /// Goes on with the folder's log, with position zero at the offset `end`.
+    pub fn resume(&self, end: u64) -> io::Result<()> {
+        let file = self.folder.disk.open(&self.folder.names.log, Mode::Update)?;
+        // After a kill, what was replayed may not be on the disk yet.
+        file.sync()?;
+        self.folder.disk.sync()?;
+        lock(&self.writing).current = Some(Segment { file, first: 0, start: end });
+        self.size.store(end, SeqCst);
+        self.fence.store(NO_FENCE, SeqCst);
+        Ok(())
+    }
+
+    /// Hands the kernel everything up to `position` at least, and tells whether that worked.
+    /// `take` moves the journal's records to the end of a buffer and gives its position.
+    #[inline]
+    pub fn write(&self, position: u64, take: impl FnOnce(&mut Vec<u8>) -> u64) -> bool {
+        if self.written.load(SeqCst) < position {
+            let mut writing = lock(&self.writing);
+            if self.written.load(SeqCst) < position {
+                writing.taken = take(&mut writing.backlog);
+                self.write_backlog(&mut writing);
+            }
+        }
+        self.written.load(SeqCst) >= position
+    }
+
+    fn write_backlog(&self, writing: &mut Writing) {
+        let (start, fence) = (writing.backlog_start(), self.fence.load(SeqCst));
+        let mut segments = writing.current.iter().chain(&writing.successor);
+        match segments.try_for_each(|segment| segment.write(start, &writing.backlog, fence)) {
+            Ok(()) => {
+                writing.backlog.clear();
+                writing.backlog.shrink_to(KEPT_CAPACITY);
+                self.acknowledge(writing);
+            }
+            Err(error) if writing.backlog.len() > LARGEST_BACKLOG => self.lose(writing, &error),
+            Err(error) => self.fail(&error),
+        }
+    }
+
+    /// Lets the writers of all records before the backlog go on, unless the log is lost.
+    fn acknowledge(&self, writing: &Writing) {
+        if writing.lost {
+            return;
+        }
+        let position = writing.backlog_start();
+        self.written.store(position, SeqCst);
+        self.failing.store(!writing.backlog.is_empty(), SeqCst);
+        if let Some(current) = &writing.current {
+            self.size.store(current.offset(position.min(self.fence.load(SeqCst))), SeqCst);
+        }
+    }
+
+    /// Puts everything up to `position`, which has been written, on the disk.
+    pub fn sync(&self, position: u64) -> bool {
+        if self.synced.load(SeqCst) < position {
+            let _syncing = lock(&self.syncing);
+            if self.synced.load(SeqCst) < position {
+                self.sync_written();
+            }
+        }
+        self.synced.load(SeqCst) >= position
+    }
+
+    fn sync_written(&self) {
+        let writing = lock(&self.writing);
+        if writing.lost {
+            return;
+        }
+        let written = self.written.load(SeqCst);
+        let segment = writing.current.clone().filter(|_| !writing.staged);
+        drop(writing);
+        match segment.map_or(Ok(()), |segment| segment.file.sync()) {
+            Ok(()) => self.synced.store(written, SeqCst),
+            // The kernel may have dropped the data, and would call a second sync a success.
+            Err(error) => self.lose(&mut lock(&self.writing), &error),
+        }
+    }
+
+    fn fail(&self, error: &io::Error) {
+        *lock(&self.error) = error.to_string();
+        self.failing.store(true, SeqCst);
+    }
+
+    fn lose(&self, writing: &mut Writing, error: &io::Error) {
+        self.close_at(writing.backlog_start());
+        writing.lost = true;
+        writing.backlog = Vec::new();
+        self.fail(error);
+    }
+
+    /// Leaves the records from `position` on out of the file. It takes no lock.
+    pub fn close_at(&self, position: u64) {
+        self.fence.fetch_min(position, SeqCst);
+    }
+
+    /// Lets go of a closed log that is no longer wanted, and of any trouble with it.
+    pub fn release(&self) {
+        let _syncing = lock(&self.syncing);
+        self.sync_written();
+        let mut writing = lock(&self.writing);
+        let (in_folder, taken) = (writing.in_folder, writing.taken);
+        let _closed_outside_the_lock =
+            std::mem::replace(&mut *writing, Writing { in_folder, taken, ..Writing::default() });
+        self.acknowledge(&writing);
+        drop(writing);
+    }
+
+    pub fn is_open(&self) -> bool {
+        self.fence.load(SeqCst) == NO_FENCE
+    }
+
+    pub fn written(&self) -> u64 {
+        self.written.load(SeqCst)
+    }
+
+    /// The size of the file, in bytes.
+    pub fn size(&self) -> u64 {
+        self.size.load(SeqCst)
+    }
+
+    /// Why records cannot be logged at present.
+    #[inline]
+    pub fn error(&self) -> Option<String> {
+        self.failing.load(SeqCst).then(|| lock(&self.error).clone())
+    }
+}
+
+impl Writing {
+    fn backlog_start(&self) -> u64 {
+        self.taken - self.backlog.len() as u64
+    }
+}

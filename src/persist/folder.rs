@@ -1,0 +1,173 @@
+//! The files of a data folder, and the steps that change them safely.
+
+use super::disk::{Disk, File, Mode, Section, if_found};
+use super::lineage::{COVERAGE_FIELD, Coverage, FORMAT, FORMAT_FIELD};
+use super::rdb;
+use crate::store::ValueRef;
+use std::io::{self, Write};
+use std::sync::Arc;
+
+/// A snapshot is synced in steps of this size, so that a sync of the log never has to wait for
+/// the disk to take a whole snapshot.
+const SYNC_STEP: u64 = 8 << 20;
+
+pub struct Names {
+    pub snapshot: String,
+    pub log: String,
+    /// Where Redis 7 keeps the parts of its log.
+    pub redis_log_folder: String,
+}
+
+/// Clones share one folder.
+#[derive(Clone)]
+pub struct Folder {
+    pub disk: Arc<dyn Disk>,
+    pub names: Arc<Names>,
+}
+
+impl Folder {
+    pub fn new(disk: impl Disk + 'static, names: Names) -> Self {
+        Self { disk: Arc::new(disk), names: Arc::new(names) }
+    }
+
+    /// The temporary files that a crash left behind.
+    pub fn leftovers(&self) -> io::Result<Vec<String>> {
+        let mut found = Vec::new();
+        for name in [draft_name(&self.names.snapshot), draft_name(&self.names.log)] {
+            if self.disk.exists(&name)? {
+                found.push(name);
+            }
+        }
+        Ok(found)
+    }
+
+    /// Starts the file that will replace `name`.
+    pub fn draft(&self, name: &str) -> io::Result<Draft> {
+        let file = self.disk.open(&draft_name(name), Mode::Create)?;
+        Ok(Draft { disk: self.disk.clone(), name: name.to_owned(), file, renamed: false })
+    }
+
+    /// Starts a snapshot, taken at `now` in Unix milliseconds.
+    pub fn draft_snapshot(&self, covers: Option<Coverage>, now: u64) -> io::Result<SnapshotDraft> {
+        let draft = self.draft(&self.names.snapshot)?;
+        let (seconds, covers) = ((now / 1000).to_string(), covers.map(|covers| covers.to_string()));
+        let mut aux = vec![(FORMAT_FIELD, FORMAT), ("ctime", &seconds)];
+        aux.extend(covers.as_deref().map(|covers| (COVERAGE_FIELD, covers)));
+        let sink = SteadySink { file: draft.file.clone(), size: 0, synced: 0 };
+        Ok(SnapshotDraft { writer: rdb::Writer::new(sink, &aux)?, draft })
+    }
+
+    /// Renames a file or subfolder to a free name ending in `suffix`, and gives that name.
+    pub fn set_aside(&self, name: &str, suffix: &str) -> io::Result<String> {
+        let new_name = self.free_name(name, suffix)?;
+        self.disk.rename(name, &new_name)?;
+        self.disk.sync().map(|()| new_name)
+    }
+
+    /// Copies a file, then cuts the original to `size`. Gives the name of the copy.
+    pub fn copy_and_cut(&self, name: &str, size: u64) -> io::Result<String> {
+        let original = self.disk.open(name, Mode::Update)?;
+        // The copy sits at the top, where Redis takes it for no part of its log.
+        let copy_name = self.free_name(name.rsplit('/').next().unwrap_or(name), "damaged")?;
+        let mut copy = self.draft(&copy_name)?;
+        Section(&*original, 0..original.size()?).copy_to(&*copy.file, 0)?;
+        copy.put_in_place()?;
+        self.disk.sync()?;
+        original.truncate(size)?;
+        original.sync().map(|()| copy_name)
+    }
+
+    pub fn remove_log(&self) -> io::Result<()> {
+        if_found(self.disk.remove(&self.names.log))?;
+        self.disk.sync()
+    }
+
+    fn free_name(&self, name: &str, suffix: &str) -> io::Result<String> {
+        let (mut candidate, mut number) = (format!("{name}.{suffix}"), 1);
+        while self.disk.exists(&candidate)? {
+            number += 1;
+            candidate = format!("{name}.{suffix}-{number}");
+        }
+        Ok(candidate)
+    }
+}
+
+fn draft_name(name: &str) -> String {
+    format!("{name}.tmp")
+}
+
+/// A file under a temporary name. It is removed unless it is put in place.
+pub struct Draft {
+    disk: Arc<dyn Disk>,
+    name: String,
+    pub file: File,
+    renamed: bool,
+}
+
+impl Draft {
+    /// Syncs the file and gives it its real name. The caller syncs the folder.
+    pub fn put_in_place(&mut self) -> io::Result<()> {
+        self.file.sync()?;
+        self.disk.rename(&draft_name(&self.name), &self.name)?;
+        self.renamed = true;
+        Ok(())
+    }
+}
+
+impl Drop for Draft {
+    fn drop(&mut self) {
+        if !self.renamed {
+            // If this fails, the next draft or the next start clears it away.
+            let _ = self.disk.remove(&draft_name(&self.name));
+        }
+    }
+}
+
+pub struct SnapshotDraft {
+    writer: rdb::Writer<SteadySink>,
+    draft: Draft,
+}
+
+impl SnapshotDraft {
+    pub fn add(
+        &mut self,
+        db: usize,
+        key: &[u8],
+        value: ValueRef,
+        deadline: Option<u64>,
+    ) -> io::Result<()> {
+        self.writer.entry(db, key, value, deadline)
+    }
+
+    /// Makes this the folder's snapshot, for good. Gives its checksum and size.
+    pub fn publish(mut self) -> io::Result<(u64, u64)> {
+        let checksum = self.writer.finish()?;
+        // The log that this snapshot names must be on the disk under its name first.
+        self.draft.disk.sync()?;
+        self.draft.put_in_place()?;
+        self.draft.disk.sync()?;
+        Ok((checksum, self.draft.file.size()?))
+    }
+}
+
+struct SteadySink {
+    file: File,
+    size: u64,
+    synced: u64,
+}
+
+impl Write for SteadySink {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.file.write_at(self.size, bytes)?;
+        self.size += bytes.len() as u64;
+        if self.size - self.synced >= SYNC_STEP {
+            self.file.sync()?;
+            self.synced = self.size;
+        }
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}

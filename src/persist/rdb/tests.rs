@@ -1,0 +1,178 @@
+use super::crc64::crc64;
+use super::*;
+use crate::store::{Value, ValueRef};
+use rand::{Rng, SeedableRng, rngs::SmallRng};
+
+/// Encoded values, and what they hold. The first five are payloads from Redis 7.0's `DUMP`.
+const SAMPLES: [(&[u8], &str); 12] = [
+    (b"\0\xc3\n@P\x02aba\xe0B\x01\x01ab", "string abababababababababababababababababababababababababababababababababababababababab"),
+    (b"\x12\x01\x02))\0\0\0\x07\0\x81a\x02\x01\x01\xdf8\x02\xf2@\x9c\0\x04\xf2\0\xee\x85\x04\xf3\0\x945w\x05\xf4\0\x1aq\x18\x02\0\0\0\t\xff", "list a 1 -200 40000 -8000000 2000000000 9000000000"),
+    (b"\x10\x12\x12\0\0\0\x04\0\x81f\x02\x81v\x02\x81n\x02\x0c\x01\xff", "hash f=v n=12"),
+    (b"\x0b\x14\x04\0\0\0\x03\0\0\0\xfe\xff\xff\xff\x01\0\0\0p\x11\x01\0", "set -2 1 70000"),
+    (b"\x11\x1d\x1d\0\0\0\x06\0\x81b\x02\x84-inf\x05\x81a\x02\x831.5\x04\x81c\x02\x03\x01\xff", "zset b=-inf a=1.5 c=3"),
+    (b"\x03\x02\x01a\x032.5\x01b\xfe", "zset a=2.5 b=inf"),
+    (b"\x09\x09\x01\x01f\x01\x02v..\xff", "hash f=v"),
+    (b"\x0a\x18\x18\0\0\0\0\0\0\0\x04\0\0\x01a\x03\xf3\x02\xfe\xfb\x03\xf0\xff\xff\xff\xff", "list a 2 -5 -1"),
+    (b"\x0c\x10\x10\0\0\0\0\0\0\0\x02\0\0\x01a\x03\xf3\xff", "zset a=2"),
+    (b"\x0e\x01\x0e\x0e\0\0\0\0\0\0\0\x01\0\0\x01a\xff", "list a"),
+    (b"\x12\x01\x01\x05plain", "list plain"),
+    (b"\x14\x0a\x0a\0\0\0\x01\0\x81m\x02\xff", "set m"),
+];
+
+/// A stream, a module's value, and hashes with field deadlines, each under the key `x`.
+const UNSUPPORTED: [&[u8]; 4] = [
+    b"\x15\x01x\x01\x01a\x01b\x01\x01\x01\x01\x01\0\0\x01\x01\x01g\0\0\0\x010123456789abcdef01234567\x01\x01\x01c0123456701234567\x010123456789abcdef",
+    b"\x07\x01x\x09\x02\x07\x03....\x05\x02hi\0",
+    b"\x18\x01x01234567\x01\x05\x01f\x01v",
+    b"\x17\x01x\x03...",
+];
+
+fn describe(value: &Value) -> String {
+    let text = |bytes: &[u8]| bytes.escape_ascii().to_string();
+    let (kind, mut items): (_, Vec<_>) = match value.as_ref() {
+        ValueRef::String(bytes) => ("string", vec![text(bytes)]),
+        ValueRef::List(list) => ("list", list.iter().map(text).collect()),
+        ValueRef::Set(set) => ("set", set.iter().map(text).collect()),
+        ValueRef::Hash(hash) => {
+            ("hash", hash.iter().map(|(f, v)| text(f) + "=" + &text(v)).collect())
+        }
+        ValueRef::SortedSet(set) => {
+            ("zset", set.iter().map(|(m, score)| format!("{}={score}", text(m))).collect())
+        }
+    };
+    if matches!(kind, "set" | "hash") {
+        items.sort();
+    }
+    format!("{kind} {}", items.join(" "))
+}
+
+fn sealed(body: &[u8]) -> Vec<u8> {
+    let summed = [body, &[10, 0]].concat();
+    [&summed[..], &crc64(0, &summed).to_le_bytes()].concat()
+}
+
+fn read_all(source: &mut &[u8]) -> Result<Vec<String>, Error> {
+    let mut reader = Reader::new(source)?;
+    let lines = std::iter::from_fn(|| reader.next_item().transpose()).map(|item| {
+        Ok(match item? {
+            Item::Aux { name, value } => {
+                format!("{}: {}", name.escape_ascii(), value.escape_ascii())
+            }
+            Item::Unsupported(value) => value.to_string(),
+            Item::Entry(Entry { db, key, value, deadline }) => {
+                format!("{db} {} {deadline:?} {}", key.escape_ascii(), describe(&value))
+            }
+        })
+    });
+    lines.collect()
+}
+
+/// A snapshot of every sample, and the lines that reading it should give.
+fn snapshot() -> (Vec<u8>, Vec<String>) {
+    let (mut file, mut lines) = (Vec::new(), vec!["repl-offset: 70000".to_owned()]);
+    let mut writer = Writer::new(&mut file, &[("repl-offset", "70000")]).unwrap();
+    for (index, (body, contents)) in SAMPLES.iter().enumerate() {
+        let (db, deadline) = (index % 3 * 100, (index % 2 == 0).then_some(1 << 50));
+        let value = restore(&sealed(body), 100).unwrap();
+        writer.entry(db, format!("-{index}").as_bytes(), value.as_ref(), deadline).unwrap();
+        lines.push(format!("{db} -{index} {deadline:?} {contents}"));
+    }
+    writer.finish().unwrap();
+    (file, lines)
+}
+
+fn mutated(original: &[u8], rng: &mut SmallRng) -> Vec<u8> {
+    let mut bytes = original.to_vec();
+    for _ in 0..rng.random_range(1..4) {
+        let at = rng.random_range(0..bytes.len());
+        match rng.random_range(0..4) {
+            0 => drop(bytes.splice(at..=at, *b"\x81\x7f\xff\xff\xff\xff\xff\xff\xff")),
+            1 => bytes.truncate(at + 1),
+            _ => bytes[at] = rng.random(),
+        }
+    }
+    bytes
+}
+
+#[test]
+fn every_encoding_loads_and_survives_a_dump() {
+    for (body, contents) in SAMPLES {
+        let value = restore(&sealed(body), 100).expect(contents);
+        assert_eq!(describe(&value), contents);
+        assert_eq!(describe(&restore(&dump(value.as_ref()), 0).unwrap()), contents);
+    }
+}
+
+#[test]
+fn a_snapshot_round_trips_and_what_follows_it_stays_unread() {
+    let (mut file, lines) = snapshot();
+    file.extend(b"next");
+    let mut source = &file[..];
+    assert_eq!(read_all(&mut source).unwrap(), lines);
+    assert_eq!(source, b"next");
+}
+
+#[test]
+fn strings_of_every_length_form_round_trip() {
+    for length in [0, 63, 64, 16_383, 16_384, 300_000] {
+        let bytes: Vec<u8> = (0..=250).cycle().take(length).collect();
+        let restored = restore(&dump(ValueRef::String(&bytes)), 0);
+        assert!(matches!(restored, Ok(Value::String(same)) if same == bytes));
+    }
+}
+
+#[test]
+fn old_files_have_deadlines_in_seconds_and_no_checksum() {
+    let file = b"REDIS0002\xfe\x01\xfd\x02\0\0\0\x02\x01e\0\xfd\x03\0\0\0\0\x01k\x01v\0\x01n\0\xff";
+    assert_eq!(read_all(&mut &file[..]).unwrap(), ["1 k Some(3000) string v", "1 n None string "]);
+}
+
+#[test]
+fn unsupported_values_are_named_and_stepped_over() {
+    let kinds =
+        ["stream", "module value", "hash with field deadlines", "hash with field deadlines"];
+    for (record, kind) in UNSUPPORTED.into_iter().zip(kinds) {
+        let file = [b"REDIS0012", record, b"\0\x01k\x01v\xff\0\0\0\0\0\0\0\0"].concat();
+        let named = format!("the key \"x\" holds a {kind}");
+        assert_eq!(read_all(&mut &file[..]).unwrap(), [&named, "0 k None string v"]);
+    }
+}
+
+#[test]
+fn hostile_payloads_are_refused() {
+    let empty_list = &b"\x01\0"[..];
+    let repeated_member = b"\x02\x02\x01a\x01a";
+    let nan_score = b"\x05\x01\x01a\0\0\0\0\0\0\xf8\x7f";
+    let field_without_value = b"\x10\x0a\x0a\0\0\0\x01\0\x81m\x02\xff";
+    let huge_string = b"\0\x81\x7f\xff\xff\xff\xff\xff\xff\xffab";
+    let expands_too_far = SAMPLES[0].0;
+    for body in
+        [empty_list, repeated_member, nan_score, field_without_value, huge_string, expands_too_far]
+    {
+        assert_eq!(restore(&sealed(body), 79).err(), Some(PayloadError::Contents), "{body:?}");
+    }
+    assert_eq!(restore(b"\0\x01a\n\0checksum", 0).err(), Some(PayloadError::VersionOrChecksum));
+}
+
+#[test]
+fn whatever_a_random_payload_restores_can_be_dumped_again() {
+    let mut rng = SmallRng::seed_from_u64(7);
+    for (body, _) in SAMPLES.iter().cycle().take(30_000) {
+        if let Ok(value) = restore(&sealed(&mutated(body, &mut rng)), 1 << 20) {
+            assert_eq!(describe(&restore(&dump(value.as_ref()), 0).unwrap()), describe(&value));
+        }
+    }
+}
+
+#[test]
+fn random_damage_to_a_snapshot_is_always_noticed() {
+    let mut rng = SmallRng::seed_from_u64(8);
+    let body = [&b"REDIS0012"[..], &UNSUPPORTED.concat(), b"\xff"].concat();
+    let unsupported = [&body[..], &crc64(0, &body).to_le_bytes()].concat();
+    for file in [snapshot().0, unsupported].iter().cycle().take(6000) {
+        let damaged = mutated(file, &mut rng);
+        // Versions before 5 have no checksum.
+        let unverified = damaged.starts_with(file) || damaged.starts_with(b"REDIS000");
+        assert!(read_all(&mut &damaged[..]).is_err() || unverified, "{damaged:?}");
+    }
+}
