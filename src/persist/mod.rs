@@ -11,8 +11,10 @@ mod lineage;
 mod load;
 mod problem;
 pub mod rdb;
+mod start;
 
 pub use folder::{Folder, Names, SnapshotDraft};
 pub use lineage::Coverage;
 pub use load::{Dataset, Found, LoadOptions, LogFound, Source, load};
 pub use problem::Problem;
+pub use start::start;

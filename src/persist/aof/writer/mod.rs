@@ -71,9 +71,12 @@ impl Log {
         }
     }
 
-    /// Goes on with the folder's log, with position zero at the offset `end`.
+    /// Cuts the folder's log at the offset `end` and goes on from there, at position zero.
     pub fn resume(&self, end: u64) -> io::Result<()> {
         let file = self.folder.disk.open(&self.folder.names.log, Mode::Update)?;
+        if file.size()? > end {
+            file.truncate(end)?;
+        }
         // After a kill, what was replayed may not be on the disk yet.
         file.sync()?;
         self.folder.disk.sync()?;
