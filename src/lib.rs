@@ -1,7 +1,8 @@
-//! A Redis-compatible cache server whose keys expire on time and whose data survives a crash.
 
 mod binary;
+mod bytes;
 pub mod client;
+mod clock;
 mod config;
 mod glob;
 mod hash;
@@ -11,4 +12,6 @@ mod number;
 mod persist;
 mod resp;
 mod store;
+mod sys;
 mod translator;
+

@@ -1,0 +1,229 @@
+//! Byte strings that are large enough to share rather than copy.
+
+use std::collections::VecDeque;
+use std::io::{self, IoSlice, Write};
+use std::ops::{Deref, Range};
+use std::sync::Arc;
+
+/// From this size, one allocation serves the request, the store, the log and every reply.
+pub const LARGE: usize = 16 * 1024;
+
+pub type Blob = Arc<Vec<u8>>;
+
+/// Borrowed bytes that may come with a way to keep them without copying.
+#[derive(Clone, Copy)]
+pub enum Bytes<'a> {
+    Plain(&'a [u8]),
+    Shared(&'a Blob),
+}
+
+impl<'a> Bytes<'a> {
+    #[inline]
+    pub fn as_slice(self) -> &'a [u8] {
+        match self {
+            Self::Plain(bytes) => bytes,
+            Self::Shared(blob) => blob,
+        }
+    }
+}
+
+impl Deref for Bytes<'_> {
+    type Target = [u8];
+
+    #[inline]
+    fn deref(&self) -> &[u8] {
+        self.as_slice()
+    }
+}
+
+impl<'a> From<&'a [u8]> for Bytes<'a> {
+    #[inline]
+    fn from(bytes: &'a [u8]) -> Self {
+        Self::Plain(bytes)
+    }
+}
+
+impl<'a> From<&'a str> for Bytes<'a> {
+    #[inline]
+    fn from(text: &'a str) -> Self {
+        Self::Plain(text.as_bytes())
+    }
+}
+
+/// A queue of outgoing bytes, with blobs spliced in by reference.
+#[derive(Default)]
+pub struct Rope {
+    bytes: Vec<u8>,
+    /// Each blob, with the offset in `bytes` that it precedes.
+    blobs: VecDeque<(usize, Blob)>,
+    /// Unsent bytes in `blobs`.
+    blob_bytes: usize,
+    sent: usize,
+    sent_of_blob: usize,
+}
+
+/// A place in a [`Rope`], valid until the rope is next written out.
+#[derive(Clone, Copy)]
+pub struct Mark {
+    bytes: usize,
+    blobs: usize,
+}
+
+impl Rope {
+    /// Bytes not yet written out.
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.bytes.len() - self.sent + self.blob_bytes
+    }
+
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// Memory held. A blob is split evenly among its owners.
+    #[inline]
+    pub fn held_bytes(&self) -> usize {
+        let shares = self.blobs.iter().map(|(_, blob)| blob.len() / Arc::strong_count(blob));
+        self.bytes.capacity() + shares.sum::<usize>()
+    }
+
+    /// The plain bytes at the end, to append to.
+    #[inline]
+    pub fn tail(&mut self) -> &mut Vec<u8> {
+        &mut self.bytes
+    }
+
+    #[inline]
+    pub fn push(&mut self, bytes: Bytes) {
+        match bytes {
+            Bytes::Shared(blob) if blob.len() >= LARGE => {
+                self.blob_bytes += blob.len();
+                self.blobs.push_back((self.bytes.len(), blob.clone()));
+            }
+            _ => self.bytes.extend_from_slice(&bytes),
+        }
+    }
+
+    /// Appends all of `other`, none of which may have been written out.
+    pub fn append(&mut self, other: &Self) {
+        debug_assert_eq!(other.sent + other.sent_of_blob, 0);
+        let base = self.bytes.len();
+        self.blobs.extend(other.blobs.iter().map(|(at, blob)| (base + at, blob.clone())));
+        self.blob_bytes += other.blob_bytes;
+        self.bytes.extend_from_slice(&other.bytes);
+    }
+
+    #[inline]
+    pub fn mark(&self) -> Mark {
+        Mark { bytes: self.bytes.len(), blobs: self.blobs.len() }
+    }
+
+    /// Drops everything after `mark`.
+    pub fn truncate(&mut self, mark: Mark) {
+        self.replace(mark..self.mark(), &[]);
+    }
+
+    /// Puts `with` in place of `range`. Earlier marks stay valid.
+    pub fn replace(&mut self, Range { start, end }: Range<Mark>, with: &[u8]) {
+        let dropped = self.blobs.drain(start.blobs..end.blobs);
+        self.blob_bytes -= dropped.map(|(_, blob)| blob.len()).sum::<usize>();
+        for (at, _) in self.blobs.range_mut(start.blobs..) {
+            *at = *at + with.len() - (end.bytes - start.bytes);
+        }
+        self.bytes.splice(start.bytes..end.bytes, with.iter().copied());
+    }
+
+    /// The unsent bytes, in order. No piece is empty.
+    pub fn pieces(&self) -> impl Iterator<Item = &[u8]> {
+        let (mut from, mut skip) = (self.sent, self.sent_of_blob);
+        let last = self.blobs.back().map_or(self.sent, |(at, _)| *at);
+        let spliced = self.blobs.iter().flat_map(move |(at, blob)| {
+            let pair = [&self.bytes[from..*at], &blob[skip..]];
+            (from, skip) = (*at, 0);
+            pair
+        });
+        spliced.chain([&self.bytes[last..]]).filter(|piece| !piece.is_empty())
+    }
+
+    /// Makes one write, and forgets the bytes that it took.
+    pub fn write_once(&mut self, sink: &mut (impl Write + ?Sized)) -> io::Result<usize> {
+        let written = if self.blobs.is_empty() {
+            sink.write(&self.bytes[self.sent..])?
+        } else {
+            let mut slices = [IoSlice::new(&[]); 64];
+            let filled = slices.iter_mut().zip(self.pieces());
+            let count = filled.map(|(slice, piece)| *slice = IoSlice::new(piece)).count();
+            sink.write_vectored(&slices[..count])?
+        };
+        self.consume(written);
+        Ok(written)
+    }
+
+    /// Forgets the first `count` bytes.
+    pub fn consume(&mut self, mut count: usize) {
+        while let Some((at, blob)) = self.blobs.front() {
+            let plain = count.min(at - self.sent);
+            let shared = (count - plain).min(blob.len() - self.sent_of_blob);
+            self.sent += plain;
+            self.sent_of_blob += shared;
+            self.blob_bytes -= shared;
+            count -= plain + shared;
+            if self.sent_of_blob < blob.len() {
+                break;
+            }
+            self.sent_of_blob = 0;
+            self.blobs.pop_front();
+        }
+        self.sent += count;
+        // Moving no more than was sent keeps the total work linear.
+        if self.sent >= self.bytes.len() - self.sent {
+            self.bytes.drain(..self.sent);
+            self.blobs.iter_mut().for_each(|(at, _)| *at -= self.sent);
+            self.sent = 0;
+        }
+    }
+
+    pub fn clear(&mut self) {
+        self.consume(self.len());
+    }
+
+    /// Gives back the buffer if it is unused and larger than `keep`.
+    pub fn trim(&mut self, keep: usize) {
+        if self.is_empty() && self.bytes.capacity() > keep {
+            *self = Self::default();
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use rand::{Rng, SeedableRng, rngs::SmallRng};
+
+    #[test]
+    fn a_rope_reads_like_a_flat_buffer() {
+        let mut rng = SmallRng::seed_from_u64(2);
+        let (mut rope, mut model) = (Rope::default(), Vec::new());
+        for round in 0..2000 {
+            let mut marks = vec![(rope.mark(), model.len())];
+            for _ in 0..3 {
+                let size = if rng.random_bool(0.3) { LARGE } else { rng.random_range(0..9) };
+                let blob = Arc::new(vec![rng.random::<u8>(); size]);
+                rope.push(Bytes::Shared(&blob));
+                model.extend_from_slice(&blob);
+                marks.push((rope.mark(), model.len()));
+            }
+            if round % 3 == 0 {
+                rope.replace(marks[1].0..marks[2].0, b"new");
+                model.splice(marks[1].1..marks[2].1, *b"new");
+            }
+            let mut sink = vec![0; rng.random_range(0..=model.len())];
+            let written = rope.write_once(&mut &mut sink[..]).unwrap();
+            assert_eq!(sink[..written], model[..written]);
+            model.drain(..written);
+            assert_eq!(rope.pieces().collect::<Vec<_>>().concat(), model);
+            assert_eq!(rope.len(), model.len());
+        }
+    }
+}

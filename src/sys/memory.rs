@@ -1,0 +1,98 @@
+//! Hints to the processor, the kernel and `malloc`. Where one is not available it does nothing.
+
+/// Advice covers whole, aligned blocks of this size: a multiple of every page size, and the usual
+/// huge page, which a smaller release would split.
+const BLOCK: usize = 2 << 20;
+
+const MADV_DONTNEED: i32 = 4;
+const MADV_HUGEPAGE: i32 = 14;
+
+/// Starts loading the first and last cache line of `*item`.
+#[inline(always)]
+pub fn prefetch<T>(item: *const T) {
+    let first = item.cast::<i8>();
+    for address in [first, first.wrapping_add(size_of::<T>().saturating_sub(1))] {
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: a prefetch never faults or changes memory, and every x86-64 has SSE.
+        unsafe {
+            std::arch::x86_64::_mm_prefetch(address, std::arch::x86_64::_MM_HINT_T0);
+        }
+        #[cfg(target_arch = "aarch64")]
+        // SAFETY: a prefetch never faults or changes memory.
+        unsafe {
+            std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address, options(nostack, readonly, preserves_flags));
+        }
+        let _ = address;
+    }
+}
+
+/// Asks for huge pages behind the vector's unused capacity.
+pub fn prefer_huge_pages<T>(vector: &mut Vec<T>) {
+    advise_spare(vector, 0, MADV_HUGEPAGE);
+}
+
+/// Gives the system the unused capacity from item `from` on.
+pub fn release_from<T>(vector: &mut Vec<T>, from: usize) {
+    advise_spare(vector, from.saturating_sub(vector.len()), MADV_DONTNEED);
+}
+
+fn advise_spare<T>(vector: &mut Vec<T>, skip: usize, advice: i32) {
+    let Some(spare) = vector.spare_capacity_mut().get_mut(skip..) else { return };
+    let (bytes, start) = (size_of_val(spare), spare.as_mut_ptr().cast::<u8>());
+    let offset = start.addr().next_multiple_of(BLOCK) - start.addr();
+    let len = bytes.saturating_sub(offset) / BLOCK * BLOCK;
+    if cfg!(target_os = "linux") && len > 0 {
+        unsafe extern "C" {
+            fn madvise(start: *mut std::ffi::c_void, len: usize, advice: i32) -> i32;
+        }
+        // SAFETY: the range lies within spare capacity that we borrow exclusively and whose
+        // contents mean nothing. Both kinds of advice leave it mapped.
+        unsafe { madvise(start.add(offset).cast(), len, advice) };
+    }
+}
+
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+mod glibc {
+    pub const M_MXFAST: i32 = 1;
+    pub const M_TRIM_THRESHOLD: i32 = -1;
+    pub const M_TOP_PAD: i32 = -2;
+    pub const M_MMAP_THRESHOLD: i32 = -3;
+    pub const M_ARENA_MAX: i32 = -8;
+
+    unsafe extern "C" {
+        pub fn mallopt(parameter: i32, value: i32) -> i32;
+        pub safe fn malloc_trim(pad: usize) -> i32;
+    }
+}
+
+/// Suits `malloc` to a process that is only a cache. Call it before starting threads.
+pub fn tune_allocator() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    for (parameter, value) in [
+        // What one thread frees, any other can reuse.
+        (glibc::M_ARENA_MAX, 1),
+        // Fast bins put off merging free chunks, and then merge millions in one pause.
+        (glibc::M_MXFAST, 0),
+        // Memory goes back through `trim_allocator`, not inside a `free` under the lock.
+        (glibc::M_TRIM_THRESHOLD, i32::MAX),
+        (glibc::M_TOP_PAD, 1 << 20),
+        // Values below this reuse pages that are already mapped.
+        (glibc::M_MMAP_THRESHOLD, 4 << 20),
+    ] {
+        // SAFETY: documented parameters with values in range; they only steer later allocations.
+        unsafe { glibc::mallopt(parameter, value) };
+    }
+}
+
+/// Gives the system the pages that `malloc` holds free.
+pub fn trim_allocator() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    glibc::malloc_trim(0);
+}
+
+/// Resident bytes, where the system tells.
+pub fn resident_bytes() -> Option<usize> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let line = status.lines().find_map(|line| line.strip_prefix("VmRSS:"))?;
+    Some(line.split_whitespace().next()?.parse::<usize>().ok()? * 1024)
+}

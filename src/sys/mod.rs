@@ -1,0 +1,28 @@
+//! What std lacks, from the C library that std links anyway. All `unsafe` code is in here.
+#![allow(unsafe_code)]
+
+#[cfg(not(unix))]
+compile_error!("Mayfly runs on Linux, macOS and other Unix systems");
+
+#[cfg(all(target_os = "linux", any(test, not(mayfly_poll))))]
+mod epoll;
+pub mod memory;
+#[cfg(any(test, mayfly_poll, not(target_os = "linux")))]
+mod poll;
+pub mod process;
+mod readiness;
+pub mod socket;
+
+#[cfg(all(target_os = "linux", not(mayfly_poll)))]
+pub use epoll::Poller;
+#[cfg(any(mayfly_poll, not(target_os = "linux")))]
+pub use poll::Poller;
+pub use readiness::{Interest, Ready, Waker};
+
+use std::ffi::c_int;
+use std::io;
+
+/// Turns C's "-1, see errno" into an error.
+fn checked(result: c_int) -> io::Result<c_int> {
+    if result < 0 { Err(io::Error::last_os_error()) } else { Ok(result) }
+}
