@@ -1,0 +1,5 @@
+//! CONFIG.
+
+use super::prelude::*;
+
+pub const FAMILY: Family = Family { group: "server", commands: &[] };

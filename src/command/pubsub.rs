@@ -1,0 +1,112 @@
+//! Publishing and subscribing.
+
+use super::prelude::*;
+use crate::glob;
+use crate::state::ChannelKind::{self, Pattern, Plain, Shard};
+
+const LISTENS: Flags = PUBSUB | STALE | SUBSCRIBED | PUSHES;
+const ASKS: Flags = PUBSUB | STALE;
+
+pub const FAMILY: Family = Family {
+    group: "pubsub",
+    commands: &[
+        Command::new("subscribe", -2, LISTENS, Keys::NONE, |c, a| subscribe(c, a, Plain))
+            .doc("channel [channel ...]", "Receive the messages of channels."),
+        Command::new("psubscribe", -2, LISTENS, Keys::NONE, |c, a| subscribe(c, a, Pattern))
+            .doc("pattern [pattern ...]", "Receive the messages of channels that match."),
+        Command::new("ssubscribe", -2, LISTENS, Keys::ALL, |c, a| subscribe(c, a, Shard))
+            .doc("channel [channel ...]", "Receive the messages of shard channels."),
+        Command::new("unsubscribe", -1, LISTENS, Keys::NONE, |c, a| unsubscribe(c, a, Plain))
+            .doc("[channel ...]", "Leave some channels, or all."),
+        Command::new("punsubscribe", -1, LISTENS, Keys::NONE, |c, a| unsubscribe(c, a, Pattern))
+            .doc("[pattern ...]", "Drop some patterns, or all."),
+        Command::new("sunsubscribe", -1, LISTENS, Keys::ALL, |c, a| unsubscribe(c, a, Shard))
+            .doc("[channel ...]", "Leave some shard channels, or all."),
+        Command::new("publish", 3, ASKS | FAST, Keys::NONE, |c, a| publish(c, a, Plain))
+            .doc("channel message", "Send a message to a channel."),
+        Command::new("spublish", 3, ASKS | FAST, Keys::FIRST, |c, a| publish(c, a, Shard))
+            .doc("channel message", "Send a message to a shard channel."),
+        Command::container(
+            "pubsub",
+            "Look at subscriptions.",
+            &[
+                Command::new("channels", -2, ASKS, Keys::NONE, |c, a| channels(c, a, Plain))
+                    .doc("[pattern]", "List the channels that have subscribers."),
+                Command::new("shardchannels", -2, ASKS, Keys::NONE, |c, a| channels(c, a, Shard))
+                    .doc("[pattern]", "List the shard channels that have subscribers."),
+                Command::new("numsub", -2, ASKS, Keys::NONE, |c, a| numsub(c, a, Plain))
+                    .doc("[channel ...]", "Count each channel's subscribers."),
+                Command::new("shardnumsub", -2, ASKS, Keys::NONE, |c, a| numsub(c, a, Shard))
+                    .doc("[channel ...]", "Count each shard channel's subscribers."),
+                Command::new("numpat", 2, ASKS, Keys::NONE, numpat)
+                    .doc("", "Count the patterns in use."),
+                Command::HELP,
+            ],
+        ),
+    ],
+};
+
+fn confirm(call: &mut Call, kind: ChannelKind, name: Option<&[u8]>) {
+    let [plain, patterns, shards] = call.client().subscriptions.each_ref().map(|names| names.len());
+    call.reply.push(3);
+    call.reply.bulk(call.command.name);
+    call.reply.bulk_or_null(name);
+    call.reply.count(if kind == Shard { shards } else { plain + patterns });
+}
+
+fn subscribe(call: &mut Call, args: Args, kind: ChannelKind) -> Result {
+    if kind == Shard && !call.may_block {
+        return Err(Error::new("SSUBSCRIBE isn't allowed for a DENY BLOCKING client"));
+    }
+    for name in args.from(1) {
+        call.shared.pubsub.subscribe(call.id, &mut call.shared.clients[call.id], kind, name);
+        confirm(call, kind, Some(name));
+    }
+    Ok(())
+}
+
+fn unsubscribe(call: &mut Call, args: Args, kind: ChannelKind) -> Result {
+    let names: Vec<Vec<u8>> = match args.len() {
+        1 => call.client().subscriptions[kind as usize].iter().cloned().collect(),
+        _ => args.from(1).map(<[u8]>::to_vec).collect(),
+    };
+    if names.is_empty() {
+        confirm(call, kind, None);
+    }
+    for name in names {
+        call.shared.pubsub.unsubscribe(call.id, &mut call.shared.clients[call.id], kind, &name);
+        confirm(call, kind, Some(&name));
+    }
+    Ok(())
+}
+
+fn publish(call: &mut Call, args: Args, kind: ChannelKind) -> Result {
+    let shared = &mut *call.shared;
+    call.reply.count(shared.pubsub.publish(&mut shared.clients, kind, args.get(1), args.bytes(2)));
+    shared.journal.forward(call.store.db(), args.request.words());
+    Ok(())
+}
+
+fn channels(call: &mut Call, args: Args, kind: ChannelKind) -> Result {
+    if args.len() > 3 {
+        return Err(super::introspection::subcommand_syntax(args));
+    }
+    let pattern = args.from(2).next().unwrap_or(b"*");
+    let names = call.shared.pubsub.names(kind).filter(|name| glob::matches(pattern, name));
+    call.reply.counted_array(|reply| names.map(|name| reply.bulk(name)).count());
+    Ok(())
+}
+
+fn numsub(call: &mut Call, args: Args, kind: ChannelKind) -> Result {
+    call.reply.array(2 * (args.len() - 2));
+    for name in args.from(2) {
+        call.reply.bulk(name);
+        call.reply.count(call.shared.pubsub.subscriber_count(kind, name));
+    }
+    Ok(())
+}
+
+fn numpat(call: &mut Call, _: Args) -> Result {
+    call.reply.count(call.shared.pubsub.name_count(Pattern));
+    Ok(())
+}

@@ -1,0 +1,288 @@
+//! The commands of Redis's replication protocol, and INFO's section on it.
+
+use super::info::Field;
+use super::prelude::*;
+use crate::number::parse_integer;
+use crate::state::replication::{LinkPhase, Phase, Replica, Transfer};
+use crate::state::{Role, Shared, Signal, Wait};
+use std::time::Instant;
+
+const ATTACHES: Flags = ADMIN | NO_MULTI | PUSHES;
+
+pub const FAMILY: Family = Family {
+    group: "server",
+    commands: &[
+        Command::new("replicaof", 3, ADMIN | STALE, Keys::NONE, replicaof)
+            .doc("host port|NO ONE", "Follow a primary, or stop following."),
+        Command::new("slaveof", 3, ADMIN | STALE, Keys::NONE, replicaof)
+            .doc("host port|NO ONE", "The old name of REPLICAOF."),
+        Command::new("role", 1, STALE | FAST, Keys::NONE, role)
+            .doc("", "Say whether this is a primary or a replica, and how far along."),
+        Command::new("wait", 3, NO_FLAGS, Keys::NONE, wait)
+            .doc("replicas timeout-ms", "Wait until replicas confirm this connection's writes."),
+        Command::new("psync", -3, ATTACHES, Keys::NONE, psync)
+            .doc("id offset", "For replicas: resume the stream, or start with a snapshot."),
+        Command::new("sync", 1, ATTACHES, Keys::NONE, psync)
+            .doc("", "For backups and old replicas: send a snapshot, then the stream."),
+        Command::new("replconf", -1, ADMIN | STALE, Keys::NONE, replconf)
+            .doc("[option value ...]", "For replicas: describe oneself, or confirm an offset."),
+    ],
+};
+
+/// Each full sync takes a thread, and keeps the old versions of keys that change under it.
+const MAX_FULL_SYNCS: usize = 16;
+
+fn port(word: &[u8]) -> Option<u16> {
+    parse_integer(word)?.try_into().ok()
+}
+
+fn replicaof(call: &mut Call, args: Args) -> Result {
+    let mut cursor = args.cursor(1);
+    let primary = if cursor.take("NO") && cursor.take("ONE") {
+        None
+    } else if call.client().role == Role::Replica {
+        return Err(Error::new("Command is not valid when client is a replica."));
+    } else {
+        let port = port(args.get(2)).ok_or(Error::fixed("ERR Invalid master port"))?;
+        Some((super::client::label(args.get(1), "Host names")?, port))
+    };
+    if primary != call.shared.config.replicaof || call.shared.replication.link.failure.is_some() {
+        if primary.is_none() {
+            call.shared.log.notice("Now a primary");
+        }
+        call.shared.follow(primary);
+    } else if primary.is_some() {
+        call.reply.status("OK Already connected to specified master");
+        return Ok(());
+    }
+    call.reply.ok();
+    Ok(())
+}
+
+fn psync(call: &mut Call, args: Args) -> Result {
+    let (shared, confirms) = (&mut *call.shared, args.len() > 1);
+    if shared.clients[call.id].role != Role::Normal {
+        return Ok(());
+    }
+    if shared.is_replica() && shared.replication.link.phase != LinkPhase::Connected {
+        return Err(Error::fixed("NOMASTERLINK Can't SYNC while not connected with my master"));
+    }
+    shared.flush_feed();
+    let resumed = confirms && resume(call, args.get(1), args.integer(2)?);
+    if !resumed {
+        start_full_sync(call, confirms)?;
+    }
+    let client = &mut call.shared.clients[call.id];
+    client.role = Role::Replica;
+    let connected_from =
+        || client.peer.socket.map_or("?".into(), |peer| peer.ip().to_canonical().to_string());
+    let replica = Replica {
+        client: call.id,
+        ip: client.announced.ip.clone().unwrap_or_else(connected_from),
+        port: client.announced.port,
+        phase: if resumed { Phase::Online } else { Phase::Receiving },
+        held: Default::default(),
+        confirmed: 0,
+        heard_at: Instant::now(),
+        confirms,
+    };
+    let how = if resumed { "resumes from the backlog" } else { "starts a full sync" };
+    call.shared.log.notice(format_args!("Replica {}:{} {how}", replica.ip, replica.port));
+    call.shared.replication.replicas.push(replica);
+    call.shared.signal(Signal::Replication);
+    Ok(())
+}
+
+/// `wanted` numbers the first byte that the replica lacks, from one.
+fn resume(call: &mut Call, id: &[u8], wanted: i64) -> bool {
+    let Shared { replication, stats, clients, .. } = &mut *call.shared;
+    let offset = u64::try_from(wanted).ok().and_then(|wanted| wanted.checked_sub(1));
+    let Some(lacking) = offset.and_then(|offset| replication.since(id, offset)) else {
+        stats.counts.refused_partial_syncs += u64::from(id != b"?");
+        return false;
+    };
+    stats.counts.partial_syncs += 1;
+    match clients[call.id].announced.accepts_new_id {
+        true => call.reply.status(&format!("CONTINUE {}", replication.id)),
+        false => call.reply.status("CONTINUE"),
+    }
+    call.reply.out.tail().extend(lacking);
+    true
+}
+
+fn start_full_sync(call: &mut Call, is_psync: bool) -> Result {
+    let shared = &mut *call.shared;
+    let announced = shared.clients[call.id].announced.clone();
+    let receiving = || shared.replication.replicas.iter().filter(|r| r.phase == Phase::Receiving);
+    // Without an end marker the snapshot is gathered in memory first, so one is enough.
+    let gathering =
+        receiving().any(|replica| !shared.clients[replica.client].announced.reads_until_marker);
+    if receiving().count() >= MAX_FULL_SYNCS || (gathering && !announced.reads_until_marker) {
+        return Err(Error::fixed("LOADING too many full syncs are in progress"));
+    }
+    if shared.replication.backlog.is_none() {
+        // Writes so far were not counted, so no earlier offset under this id may be honoured.
+        (shared.replication.id, shared.replication.previous) = (crate::hash::random_id(), None);
+        shared.replication.backlog = Some(Default::default());
+        shared.journal.feed.enabled = !shared.is_replica();
+    }
+    shared.journal.feed.restart();
+    shared.stats.counts.full_syncs += 1;
+    let (id, offset) = (shared.replication.id.clone(), shared.replication.offset);
+    if is_psync {
+        call.reply.status(&format!("FULLRESYNC {id} {offset}"));
+    }
+    let (snapshot, db) = (call.store.begin_snapshot(), shared.replication.link.db);
+    shared.replication.transfers.push(Transfer {
+        client: call.id,
+        snapshot,
+        id,
+        offset,
+        db,
+        announced,
+    });
+    Ok(())
+}
+
+fn replconf(call: &mut Call, args: Args) -> Result {
+    if args.len().is_multiple_of(2) {
+        return Err(Error::SYNTAX);
+    }
+    for at in (1..args.len()).step_by(2) {
+        let (value, announced) = (args.get(at + 1), &mut call.client().announced);
+        match &args.get(at).to_ascii_lowercase()[..] {
+            b"listening-port" => announced.port = port(value).ok_or(Error::NOT_INTEGER)?,
+            b"ip-address" if value.len() > 255 || value.iter().any(|byte| b",=".contains(byte)) => {
+                return Err(Error::new("REPLCONF ip-address is not an address"));
+            }
+            b"ip-address" => announced.ip = Some(super::client::label(value, "Addresses")?),
+            b"capa" => {
+                announced.reads_until_marker |= value.eq_ignore_ascii_case(b"eof");
+                announced.accepts_new_id |= value.eq_ignore_ascii_case(b"psync2");
+            }
+            b"rdb-only" => announced.wants_snapshot_only = args.integer(at + 1)? == 1,
+            b"ack" => {
+                confirm(call, parse_integer(value).unwrap_or(0).max(0) as u64);
+                return Ok(());
+            }
+            // The link to a primary answers this itself, and nobody else may ask.
+            b"getack" => return Ok(()),
+            _ => return Err(Error::about("Unrecognized REPLCONF option: ", args.get(at), "")),
+        }
+    }
+    call.reply.ok();
+    Ok(())
+}
+
+fn confirm(call: &mut Call, offset: u64) {
+    let Some(replica) = call.shared.replication.replica_mut(call.id) else { return };
+    (replica.confirmed, replica.heard_at) = (replica.confirmed.max(offset), Instant::now());
+    if replica.phase == Phase::Loading {
+        call.shared.put_online(call.id);
+    }
+    call.shared.answer_waits();
+}
+
+fn wait(call: &mut Call, args: Args) -> Result {
+    if call.shared.is_replica() {
+        return Err(Error::new(
+            "WAIT cannot be used with replica instances. Please also note that since Redis 4.0 if a replica is configured to be writable (which is not the default) writes to replicas are just local and are not propagated.",
+        ));
+    }
+    let wanted = args.integer(1)?.max(0) as usize;
+    let timeout =
+        args.integer(2).map_err(|_| Error::new("timeout is not an integer or out of range"))?;
+    let timeout = u64::try_from(timeout).map_err(|_| Error::new("timeout is negative"))?;
+    let offset = call.client().write_offset;
+    let confirmed = call.shared.replication.confirming(offset);
+    if confirmed >= wanted || !call.may_block {
+        call.reply.count(confirmed);
+        return Ok(());
+    }
+    call.park(Wait::Replicas(wanted), (timeout > 0).then(|| call.store.now + timeout + 1));
+    let Shared { replication, clients, .. } = &mut *call.shared;
+    replication.waiting.retain(|&id| id != call.id && clients.get(id).is_some());
+    replication.waiting.push(call.id);
+    call.shared.request_confirmations();
+    Ok(())
+}
+
+fn role(call: &mut Call, _: Args) -> Result {
+    let (shared, reply) = (&*call.shared, &mut *call.reply);
+    let Some((host, port)) = &shared.config.replicaof else {
+        reply.array(3);
+        reply.bulk("master");
+        reply.integer(shared.stream_offset() as i64);
+        reply.array(shared.replication.online().count());
+        for Replica { ip, port, confirmed, .. } in shared.replication.online() {
+            reply.bulks(
+                [ip, &port.to_string(), &confirmed.to_string()].into_iter().map(String::as_str),
+            );
+        }
+        return Ok(());
+    };
+    let (phase, offset) = match shared.replication.link.phase {
+        LinkPhase::Connect => ("connect", -1),
+        LinkPhase::Handshake => ("handshake", -1),
+        LinkPhase::Sync => ("sync", -1),
+        LinkPhase::Connected => ("connected", shared.replication.offset as i64),
+    };
+    reply.array(5);
+    reply.bulk("slave");
+    reply.bulk(host.as_str());
+    reply.integer((*port).into());
+    reply.bulk(phase);
+    reply.integer(offset);
+    Ok(())
+}
+
+pub fn info(shared: &mut Shared, field: Field) {
+    let (config, replication) = (&shared.config, &shared.replication);
+    field("role", if shared.is_replica() { &"slave" } else { &"master" });
+    if let Some((host, port)) = &config.replicaof {
+        let (link, up) = (&replication.link, replication.link.phase == LinkPhase::Connected);
+        let seconds_since = |at: Option<Instant>| at.map_or(-1, |at| at.elapsed().as_secs() as i64);
+        field("master_host", host);
+        field("master_port", port);
+        field("master_link_status", if up { &"up" } else { &"down" });
+        field("master_last_io_seconds_ago", &seconds_since(link.heard_at.filter(|_| up)));
+        field("master_sync_in_progress", &u8::from(link.phase == LinkPhase::Sync));
+        field("slave_read_repl_offset", &replication.offset);
+        field("slave_repl_offset", &replication.offset);
+        if !up {
+            field("master_link_down_since_seconds", &seconds_since(link.down_since));
+        }
+        if let Some(failure) = &link.failure {
+            field("master_link_error", failure);
+        }
+        // Sentinel never promotes a replica of priority zero, and one that stopped lacks data.
+        field("slave_priority", &if link.failure.is_some() { 0 } else { config.replica_priority });
+        field("slave_read_only", &u8::from(config.replica_read_only));
+        field("replica_announced", &1);
+    }
+    field("connected_slaves", &replication.replicas.len());
+    if config.min_replicas_to_write > 0 && config.min_replicas_max_lag > 0 {
+        field("min_slaves_good_slaves", &replication.healthy(config.min_replicas_max_lag));
+    }
+    for (number, Replica { ip, port, phase, confirmed, heard_at, .. }) in
+        replication.replicas.iter().enumerate()
+    {
+        let state = if *phase == Phase::Online { "online" } else { "send_bulk" };
+        let lag = heard_at.elapsed().as_secs();
+        field(
+            &format!("slave{number}"),
+            &format_args!("ip={ip},port={port},state={state},offset={confirmed},lag={lag}"),
+        );
+    }
+    let (previous, kept) =
+        (replication.previous.as_ref(), replication.backlog.as_ref().map(|b| b.len() as u64));
+    field("master_failover_state", &"no-failover");
+    field("master_replid", &replication.id);
+    field("master_replid2", &previous.map_or("0".repeat(40), |(id, _)| id.clone()));
+    field("master_repl_offset", &shared.stream_offset());
+    field("second_repl_offset", &previous.map_or(-1, |(_, until)| *until as i64 + 1));
+    field("repl_backlog_active", &u8::from(kept.is_some()));
+    field("repl_backlog_size", &config.repl_backlog_size);
+    field("repl_backlog_first_byte_offset", &kept.map_or(0, |kept| replication.offset - kept + 1));
+    field("repl_backlog_histlen", &kept.unwrap_or(0));
+}

@@ -1,0 +1,114 @@
+//! The effects of commands, in execution order, on their way to the log and to replicas.
+
+use crate::bytes::{Bytes, Rope};
+use crate::number::Decimal;
+use crate::resp::encode_request;
+
+#[derive(Default)]
+pub struct Journal {
+    pub log: Stream,
+    pub feed: Stream,
+    /// How many atomic groups are open.
+    depth: u32,
+}
+
+#[derive(Default)]
+pub struct Stream {
+    /// While false, records are dropped.
+    pub enabled: bool,
+    pending: Rope,
+    /// Bytes taken so far.
+    taken: u64,
+    /// The database that the last record applied to.
+    db: Option<usize>,
+    /// MULTI is written, and EXEC is not.
+    in_multi: bool,
+}
+
+impl Stream {
+    /// Bytes recorded since the server started.
+    #[inline]
+    pub fn position(&self) -> u64 {
+        self.taken + self.pending.len() as u64
+    }
+
+    #[inline]
+    pub fn pending(&self) -> &Rope {
+        &self.pending
+    }
+
+    /// Swaps the pending records for `empty`, whose buffer is then reused.
+    pub fn take(&mut self, empty: &mut Rope) {
+        debug_assert!(empty.is_empty());
+        self.taken = self.position();
+        std::mem::swap(&mut self.pending, empty);
+    }
+
+    /// Makes the next record start with SELECT, for a reader that starts there.
+    pub fn restart(&mut self) {
+        self.db = None;
+    }
+
+    /// Adds a record that applies to no database.
+    pub fn control<'a>(&mut self, words: impl ExactSizeIterator<Item = Bytes<'a>>) {
+        encode_request(&mut self.pending, words);
+    }
+
+    #[inline]
+    fn record<'a>(
+        &mut self,
+        atomic: bool,
+        db: usize,
+        words: impl ExactSizeIterator<Item = Bytes<'a>>,
+    ) {
+        if self.db != Some(db) {
+            self.db = Some(db);
+            self.control(["SELECT".into(), Bytes::Plain(&Decimal::new(db as i64))].into_iter());
+        }
+        if atomic && !std::mem::replace(&mut self.in_multi, true) {
+            self.control(["MULTI".into()].into_iter());
+        }
+        encode_request(&mut self.pending, words);
+    }
+}
+
+impl Journal {
+    #[inline]
+    pub fn is_enabled(&self) -> bool {
+        self.log.enabled || self.feed.enabled
+    }
+
+    #[inline]
+    pub fn record<'a>(
+        &mut self,
+        db: usize,
+        words: impl ExactSizeIterator<Item = Bytes<'a>> + Clone,
+    ) {
+        if self.log.enabled {
+            self.log.record(self.depth > 0, db, words.clone());
+        }
+        self.forward(db, words);
+    }
+
+    /// Records something that replicas need and the log does not.
+    #[inline]
+    pub fn forward<'a>(&mut self, db: usize, words: impl ExactSizeIterator<Item = Bytes<'a>>) {
+        if self.feed.enabled {
+            self.feed.record(self.depth > 0, db, words);
+        }
+    }
+
+    /// Records from here to the matching [`Journal::end_atomic`] apply together or not at all.
+    pub fn begin_atomic(&mut self) {
+        self.depth += 1;
+    }
+
+    pub fn end_atomic(&mut self) {
+        self.depth -= 1;
+        for stream in [&mut self.log, &mut self.feed] {
+            if self.depth == 0 && std::mem::take(&mut stream.in_multi) {
+                stream.control(["EXEC".into()].into_iter());
+            }
+        }
+    }
+}
