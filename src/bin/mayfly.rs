@@ -1,3 +1,5 @@
 //! The `mayfly` server.
 
-fn main() {}
+fn main() -> std::process::ExitCode {
+    mayfly::main()
+}

@@ -1,0 +1,166 @@
+//! The thread that acts when time passes: it removes dead keys, ends waits that have timed out,
+//! and evicts down to a lowered limit. Each step under the lock is one short slice.
+
+use super::{Engine, durability};
+use crate::state::{Signal, State};
+use crate::store::{DueKeys, ExpiryMode, Room, Swept};
+use std::time::{Duration, Instant};
+
+const SLICE: usize = 256;
+/// The longest sleep. It bounds how late a forward jump of the clock is noticed.
+const LONGEST_SLEEP_MS: u64 = 500;
+const SUMMARY_INTERVAL: Duration = Duration::from_secs(1);
+
+#[derive(Default)]
+struct Sweeper {
+    /// When the last sweep ended, by the server's clock.
+    rested_at: u64,
+    /// The round of sampling in progress, which a large sample spreads over several slices.
+    round: Swept,
+    /// A round that has ended, with the keys left, to be logged outside the lock.
+    finished: Option<(Swept, usize)>,
+    summary: Swept,
+    summary_work: Duration,
+    summarised_at: Option<Instant>,
+    /// Heap in use when the sweeper last slept.
+    heap_before: usize,
+}
+
+pub fn run(engine: &Engine) {
+    let mut sweeper = Sweeper::default();
+    let mut state = engine.lock();
+    while !engine.is_stopping() {
+        let (started, changes) = (Instant::now(), state.shared.changes);
+        let has_more = end_waits(&mut state) | sweeper.slice(&mut state);
+        sweeper.summary_work += started.elapsed();
+        let (keys, changed) = (state.store.totals().keys, state.shared.changes != changes);
+        if has_more || changed || sweeper.has_something_to_say() {
+            let flushes = !has_more || state.shared.journal.log.pending().len() > 64 * 1024;
+            drop(state);
+            if flushes {
+                durability::flush(engine);
+            }
+            sweeper.report(engine, keys);
+            state = engine.lock_politely();
+        }
+        if !has_more {
+            let sleep = sweeper.prepare_sleep(engine, &mut state);
+            state = state.wait(Signal::Sweeper, sleep);
+        }
+    }
+}
+
+/// True if there are more to end.
+fn end_waits(State { store, shared }: &mut State) -> bool {
+    (0..SLICE).all(|_| {
+        let due = shared.blocking.next_deadline().filter(|&(at, _)| at <= store.now);
+        due.map(|(_, id)| shared.time_out(id)).is_some()
+    })
+}
+
+impl Sweeper {
+    /// True if another slice should follow at once.
+    fn slice(&mut self, state: &mut State) -> bool {
+        state.shared.stats.sample_rates();
+        if state.shared.is_replica() {
+            return false;
+        }
+        state.store.due_keys = DueKeys::Remove;
+        let mut has_more = !state.store.order_deadlines(8 * SLICE as u32);
+        has_more |= state.store.make_room(0, SLICE) == Room::Making;
+        has_more |= match state.shared.config.expiry_mode {
+            ExpiryMode::Ordered => {
+                self.round += state.store.sweep_ordered(SLICE);
+                self.end_round(state).removed == SLICE
+            }
+            ExpiryMode::Sampled => self.next_sweep(state) <= state.store.now && self.sample(state),
+        };
+        state.shared.settle(&mut state.store);
+        has_more
+    }
+
+    fn next_sweep(&self, state: &State) -> u64 {
+        let frequency = state.shared.config.sweep_frequency.as_millis().max(1) as u64;
+        // After the clock jumps back, the last sweep lies in the future.
+        if self.rested_at > state.store.now { state.store.now } else { self.rested_at + frequency }
+    }
+
+    fn sample(&mut self, state: &mut State) -> bool {
+        let (config, volatile) = (&state.shared.config, state.store.totals().deadlines);
+        let (wanted, threshold) =
+            (config.sweep_sample.min(volatile + self.round.removed), config.sweep_threshold);
+        let swept =
+            state.store.sweep_sample(wanted.saturating_sub(self.round.sampled).min(4 * SLICE));
+        self.round += swept;
+        if self.round.sampled < wanted && swept.sampled > 0 {
+            return true;
+        }
+        let round = self.end_round(state);
+        let goes_again = round.removed as f64 > threshold * round.sampled as f64;
+        if !goes_again {
+            self.rested_at = state.store.now;
+        }
+        goes_again
+    }
+
+    fn end_round(&mut self, state: &State) -> Swept {
+        let round = std::mem::take(&mut self.round);
+        self.summary += round;
+        if round.sampled > 0 && state.shared.config.loglevel == crate::log::Level::Debug {
+            self.finished = Some((round, state.store.totals().keys));
+        }
+        round
+    }
+
+    fn summary_is_due(&self) -> bool {
+        self.summary.removed > 0
+            && self.summarised_at.is_none_or(|at| at.elapsed() >= SUMMARY_INTERVAL)
+    }
+
+    fn has_something_to_say(&self) -> bool {
+        self.finished.is_some() || self.summary_is_due()
+    }
+
+    fn report(&mut self, engine: &Engine, keys: usize) {
+        if let Some((Swept { sampled, removed }, keys)) = self.finished.take() {
+            engine.log.debug(format_args!(
+                "Sweep round: sampled {sampled}, removed {removed}, {keys} keys left"
+            ));
+        }
+        if self.summary_is_due() {
+            let Swept { sampled, removed } = std::mem::take(&mut self.summary);
+            let took = std::mem::take(&mut self.summary_work);
+            engine.log.notice(format_args!(
+                "Swept: sampled {sampled}, removed {removed}, {keys} keys left, took {took:.1?}"
+            ));
+            self.summarised_at = Some(Instant::now());
+        }
+    }
+
+    /// Does the housekeeping that suits a quiet moment, and says how long to sleep.
+    fn prepare_sleep(&mut self, engine: &Engine, state: &mut State) -> Duration {
+        if self.summary.removed == 0 {
+            (self.summary, self.summary_work) = Default::default();
+        }
+        let heap = state.shared.used_memory(&state.store) - state.store.totals().slab_bytes;
+        if heap >= std::mem::replace(&mut self.heap_before, heap) && state.store.garbage.is_empty()
+        {
+            engine.janitor.trim_if_worthwhile(heap);
+        } else {
+            engine.janitor.idle_heap(heap);
+        }
+        let sweep = match state.shared.config.expiry_mode {
+            _ if state.shared.is_replica() => None,
+            ExpiryMode::Ordered => state.store.next_deadline(),
+            ExpiryMode::Sampled => Some(self.next_sweep(state)),
+        };
+        let timeout = state.shared.blocking.next_deadline().map(|(at, _)| at);
+        let wakes_at = [sweep, timeout]
+            .into_iter()
+            .flatten()
+            .fold(state.store.now + LONGEST_SLEEP_MS, u64::min);
+        state.shared.sweeper_wakes_at = wakes_at;
+        let micros = (wakes_at * 1000).saturating_sub(engine.clock.now_us());
+        Duration::from_micros(micros.min(LONGEST_SLEEP_MS * 1000))
+    }
+}

@@ -1,0 +1,177 @@
+//! Accepting connections, and handing each to a pool thread or turning it away.
+
+use super::connection::Connection;
+use super::listener::{Listeners, Protocol};
+use super::stream::Stream;
+use super::worker::Worker;
+use crate::config::Config;
+use crate::engine::Engine;
+use crate::state::{Client, Peer, Role};
+use crate::sys::{Interest, Poller, Waker, socket};
+use std::fs::File;
+use std::io::{self, ErrorKind, Write};
+use std::os::fd::{AsFd, AsRawFd};
+use std::sync::Arc;
+use std::sync::mpsc::{Sender, channel};
+use std::time::Duration;
+
+const TOO_MANY: &str = "ERR max number of clients reached";
+const PROTECTED: &str = "DENIED Mayfly is in protected mode: with no password, it only serves \
+    loopback clients. Set requirepass, or turn protected-mode off if the network is trusted.";
+/// `ENFILE` and `EMFILE`.
+const OUT_OF_DESCRIPTORS: [i32; 2] = [23, 24];
+/// Connections accepted from one listener before the others get their turn.
+const BURST: usize = 256;
+
+pub struct Acceptor {
+    engine: Arc<Engine>,
+    listeners: Listeners,
+    poller: Poller,
+    signals: Option<&'static Waker>,
+    workers: Vec<Sender<Connection>>,
+    accepted: usize,
+    /// Given up when descriptors run out, so that a client can still be accepted and told.
+    spare_descriptor: Option<File>,
+}
+
+impl Acceptor {
+    /// Starts the pool.
+    pub fn start(
+        engine: Arc<Engine>,
+        listeners: Listeners,
+        signals: Option<&'static Waker>,
+    ) -> io::Result<Self> {
+        let mut poller = Poller::new()?;
+        for (index, listener) in listeners.all.iter().enumerate() {
+            poller.add(listener.as_fd().as_raw_fd(), index, Interest::READ)?;
+        }
+        for waker in signals.into_iter().chain([&engine.supervisor_waker]) {
+            poller.add(waker.as_raw_fd(), usize::MAX, Interest::READ)?;
+        }
+        let mut workers = Vec::new();
+        for number in 0..engine.worker_wakers.len() {
+            let (sender, arrivals) = channel();
+            let worker = Worker::new(&engine, number, arrivals)?;
+            engine.spawn("worker", move |engine| worker.run(engine))?;
+            workers.push(sender);
+        }
+        let spare_descriptor = File::open("/dev/null").ok();
+        Ok(Self { engine, listeners, poller, signals, workers, accepted: 0, spare_descriptor })
+    }
+
+    /// Waits for connections and hands them on. Returns early when the supervisor is signalled.
+    pub fn accept_for(&mut self, timeout: Option<Duration>) -> io::Result<()> {
+        let mut ready = Vec::new();
+        self.poller.wait(&mut ready, timeout)?;
+        for ready in ready {
+            if ready.token == usize::MAX {
+                self.signals
+                    .into_iter()
+                    .chain([&self.engine.supervisor_waker])
+                    .for_each(Waker::reset);
+            } else {
+                _ = (0..BURST).all(|_| self.accept_one(ready.token));
+            }
+        }
+        Ok(())
+    }
+
+    /// False if there is nothing more to accept for now.
+    fn accept_one(&mut self, index: usize) -> bool {
+        let protocol = self.listeners.all[index].protocol;
+        match self.listeners.accept(index) {
+            Ok((stream, peer)) => self.admit(stream, peer, protocol),
+            Err(error) if error.kind() == ErrorKind::WouldBlock => return false,
+            Err(error)
+                if error.raw_os_error().is_some_and(|code| OUT_OF_DESCRIPTORS.contains(&code)) =>
+            {
+                self.spare_descriptor = None;
+                let refused = self
+                    .listeners
+                    .accept(index)
+                    .map(|(stream, _)| self.refuse(stream, protocol, TOO_MANY));
+                self.spare_descriptor = File::open("/dev/null").ok();
+                if refused.as_ref().is_err_and(|error| error.kind() != ErrorKind::WouldBlock) {
+                    // Another thread took the spare. The listener stays ready, so do not spin.
+                    std::thread::sleep(Duration::from_millis(10));
+                }
+                return refused.is_ok();
+            }
+            Err(error) => {
+                self.engine.log.verbose(format_args!("Could not accept a connection: {error}"))
+            }
+        }
+        true
+    }
+
+    fn admit(&mut self, stream: Stream, peer: Peer, protocol: Protocol) {
+        let mut state = self.engine.lock();
+        let config = state.shared.config.clone();
+        let full = state.shared.clients.len() >= config.maxclients;
+        if let Some(refusal) =
+            full.then_some(TOO_MANY).or(is_shut_out(&config, &peer).then_some(PROTECTED))
+        {
+            drop(state);
+            return self.refuse(stream, protocol, refusal);
+        }
+        let authenticated = config.requirepass.is_none();
+        let mut client = Client::new(Role::Normal, peer, state.store.now);
+        client.authenticated = authenticated;
+        let gauges = client.gauges.clone();
+        let id = state.shared.clients.add(client);
+        state.shared.stats.counts.connections += 1;
+        drop(state);
+
+        // These only fail on a connection that is already broken, which its worker will find.
+        let _ = stream.set_nonblocking();
+        if let Stream::Tcp(stream) = &stream {
+            let _ = stream.set_nodelay(true);
+            if config.tcp_keepalive > 0 {
+                let _ = socket::keep_alive(stream.as_fd(), config.tcp_keepalive);
+            }
+        }
+        let worker = self.accepted % self.workers.len();
+        self.accepted += 1;
+        let connection = Connection::new(stream, protocol.translator(), id, authenticated, gauges);
+        if self.workers[worker].send(connection).is_ok() {
+            self.engine.worker_wakers[worker].wake();
+        }
+    }
+
+    fn refuse(&self, mut stream: Stream, protocol: Protocol, error: &str) {
+        self.engine.lock().shared.stats.counts.rejected_connections += 1;
+        let mut message = Vec::new();
+        match protocol.translator() {
+            Some(mut translator) => translator.refuse(error, &mut message),
+            None => message.extend(format!("-{error}\r\n").bytes()),
+        }
+        // Closing with a request unread would reset the connection, and might lose the message.
+        if stream.set_nonblocking().and_then(|()| stream.write(&message)).is_ok() {
+            stream.end_output();
+            let _ = socket::receive(stream.as_fd(), &mut Vec::with_capacity(16 * 1024), usize::MAX);
+        }
+    }
+}
+
+fn is_shut_out(config: &Config, peer: &Peer) -> bool {
+    let is_remote = peer.socket.is_some_and(|address| !address.ip().is_loopback());
+    is_remote && config.protected_mode && config.requirepass.is_none()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn protected_mode_shuts_out_remote_clients_until_there_is_a_password() {
+        let from = |address: &str| Peer { socket: address.parse().ok(), ..Peer::default() };
+        let (remote, config) = (from("192.0.2.1:5000"), Config::default());
+        assert!(is_shut_out(&config, &remote));
+        assert!(
+            !is_shut_out(&config, &from("127.0.0.1:5000"))
+                && !is_shut_out(&config, &from("[::1]:5000"))
+        );
+        assert!(!is_shut_out(&Config { protected_mode: false, ..config.clone() }, &remote));
+        assert!(!is_shut_out(&Config { requirepass: Some(b"x".into()), ..config }, &remote));
+    }
+}

@@ -1,0 +1,364 @@
+//! One socket's life: receive, prepare, (run under the lock,) send. Nothing here blocks.
+
+use super::stream::Stream;
+use crate::bytes::Rope;
+use crate::config::Config;
+use crate::engine::{Session, TURN_REQUESTS};
+use crate::resp::{Frame, Limits, ProtocolError};
+use crate::state::{Class, ClientId, Closing, Gauges};
+use crate::sys::{Interest, socket};
+use crate::translator::{Access, Step, Translator};
+use std::io::{self, ErrorKind};
+use std::os::fd::{AsFd, AsRawFd, RawFd};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+/// Bytes sent to one client before the others get their turn.
+const SEND_QUOTA: usize = 4 << 20;
+/// Empty buffers are kept up to these sizes while a client is busy, and once it has gone quiet.
+const KEPT_WHILE_BUSY: usize = 2 << 20;
+const KEPT_WHILE_QUIET: usize = 1024;
+const QUIET: Duration = Duration::from_secs(1);
+/// How long a closing connection waits for its client to read, or to stop sending.
+const LINGER: Duration = Duration::from_secs(2);
+const LAST_REPLY_PATIENCE: Duration = Duration::from_secs(60);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Phase {
+    Open,
+    /// Runs nothing more, and sends what it has.
+    Closing,
+    /// Has sent everything. Input is read and dropped, since closing on top of it would reset the
+    /// connection and could take the last reply with it.
+    Lingering,
+    Closed,
+}
+
+/// A connection in another protocol. Its session's RESP replies never reach the socket.
+struct Translated {
+    translator: Box<dyn Translator>,
+    output: Rope,
+    awaits_replies: bool,
+}
+
+/// What a worker's connections did in one round.
+#[derive(Default)]
+pub struct Tally {
+    pub received: usize,
+    pub sent: usize,
+}
+
+pub struct Connection {
+    stream: Stream,
+    pub session: Session,
+    translated: Option<Translated>,
+    gauges: Arc<Gauges>,
+    pub phase: Phase,
+    /// Why the server is dropping it, for the log.
+    pub complaint: Option<&'static str>,
+    /// Every whole request that has arrived is parsed.
+    starved: bool,
+    input_ended: bool,
+    /// The error that ends the connection, once the requests before it are answered.
+    fault: Option<Vec<u8>>,
+    active_at: Instant,
+    /// When it last had a request or changed phase.
+    progressed_at: Instant,
+    over_soft_limit_since: Option<Instant>,
+
+    // The worker's bookkeeping.
+    pub registered: Interest,
+    pub accounted_bytes: usize,
+    pub scheduled: bool,
+}
+
+impl Connection {
+    pub fn new(
+        stream: Stream,
+        translator: Option<Box<dyn Translator>>,
+        id: ClientId,
+        authenticated: bool,
+        gauges: Arc<Gauges>,
+    ) -> Self {
+        let translate =
+            |translator| Translated { translator, output: Rope::default(), awaits_replies: false };
+        Self {
+            stream,
+            session: Session::new(id, authenticated),
+            translated: translator.map(translate),
+            gauges,
+            phase: Phase::Open,
+            complaint: None,
+            starved: true,
+            input_ended: false,
+            fault: None,
+            active_at: Instant::now(),
+            progressed_at: Instant::now(),
+            over_soft_limit_since: None,
+            registered: Interest::READ,
+            accounted_bytes: 0,
+            scheduled: false,
+        }
+    }
+
+    pub fn fd(&self) -> RawFd {
+        self.stream.as_fd().as_raw_fd()
+    }
+
+    #[inline]
+    fn unsent(&self) -> usize {
+        self.translated
+            .as_ref()
+            .map_or(&self.session.reply.out, |translated| &translated.output)
+            .len()
+    }
+
+    #[inline]
+    pub fn held_bytes(&self) -> usize {
+        let Session { parser, reply, status, .. } = &self.session;
+        let translated =
+            self.translated.as_ref().map(|t| t.output.held_bytes() + t.translator.held_bytes());
+        parser.held_bytes()
+            + reply.out.held_bytes()
+            + status.retained_bytes
+            + translated.unwrap_or(0)
+    }
+
+    /// Its requests must wait, for its own reading or for what it is parked on.
+    #[inline]
+    fn is_stalled(&self) -> bool {
+        self.session.status.parked || self.session.is_backlogged(self.unsent())
+    }
+
+    /// Whether it could run a request without any further event.
+    #[inline]
+    pub fn has_work(&self) -> bool {
+        self.phase == Phase::Open
+            && (self.session.waiting() > 0 || !self.starved)
+            && !self.is_stalled()
+    }
+
+    /// A stalled client is still read from, or one that sends a whole pipeline before it reads
+    /// would deadlock. Strangers get no such credit.
+    #[inline]
+    pub fn interest(&self) -> Interest {
+        let refused = !self.session.status.authenticated && self.is_stalled();
+        Interest { read: !self.input_ended && !refused, write: self.unsent() > 0 }
+    }
+
+    pub fn drop_with(&mut self, complaint: &'static str) {
+        (self.phase, self.complaint) = (Phase::Closed, Some(complaint));
+    }
+
+    /// Makes one read, unless earlier input is still waiting for its turn.
+    #[inline]
+    pub fn receive(&mut self, config: &Config, now: Instant, tally: &mut Tally) {
+        if self.has_work() {
+            return;
+        }
+        let (fd, wanted) = (self.stream.as_fd(), self.phase == Phase::Open && self.fault.is_none());
+        let received = match wanted {
+            true => self.session.parser.receive(|buffer, room| socket::receive(fd, buffer, room)),
+            false => socket::receive(fd, &mut Vec::with_capacity(64 * 1024), usize::MAX),
+        };
+        match received {
+            Ok(count @ 1..) => {
+                tally.received += count;
+                (self.active_at, self.starved) = (now, !wanted);
+            }
+            Err(error) if is_transient(&error) => {}
+            // Once reading is off, only a hang-up is reported. Sending then fails, and the
+            // requests that waited for it run; a parked client would wait for ever.
+            _ if self.input_ended && self.session.status.parked => self.phase = Phase::Closed,
+            _ => self.input_ended = true,
+        }
+        let Session { parser, status, .. } = &self.session;
+        if self.input_ended && status.parked && !status.awaits_task {
+            self.phase = Phase::Closed;
+        } else if wanted
+            && parser.pending_bytes() + status.retained_bytes > config.client_query_buffer_limit
+        {
+            self.complaint = Some("its requests passed client-query-buffer-limit");
+            self.close_with(b"ERR the request is larger than client-query-buffer-limit", now);
+        }
+    }
+
+    /// Parses the next turn's requests, and returns how many are ready to run.
+    #[inline]
+    pub fn prepare(&mut self, config: &Config, now: Instant) -> usize {
+        if !self.has_work() {
+            return 0;
+        }
+        if self.session.waiting() == 0 {
+            let authenticated = self.session.status.authenticated;
+            if self.translated.is_some() {
+                self.translate(
+                    Access { password_required: config.requirepass.is_some(), authenticated },
+                    now,
+                );
+            } else {
+                // A stranger's requests go one at a time, since AUTH changes the limits on the next.
+                let most = if authenticated { TURN_REQUESTS } else { 1 };
+                let limits = Limits { bulk_len: config.proto_max_bulk_len, authenticated };
+                if let Err(ProtocolError(cause)) = self.session.parser.parse(most, limits) {
+                    self.fault = Some([b"ERR Protocol error: ", &cause[..]].concat());
+                }
+                self.starved = self.session.parser.count() < most;
+            }
+            self.session.prepare();
+        }
+        self.session.waiting()
+    }
+
+    fn translate(&mut self, access: Access, now: Instant) {
+        let (Some(translated), parser) = (&mut self.translated, &mut self.session.parser) else {
+            return;
+        };
+        match parser.lend_input(|input| {
+            translated.translator.advance(input, access, translated.output.tail())
+        }) {
+            Step::Read => self.starved = true,
+            Step::Close => self.enter(Phase::Closing, now),
+            Step::Run(commands) => {
+                commands.into_iter().for_each(|words| parser.push(words));
+                (translated.awaits_replies, self.progressed_at) = (true, now);
+            }
+        }
+    }
+
+    fn enter(&mut self, phase: Phase, now: Instant) {
+        (self.phase, self.progressed_at) = (phase, now);
+    }
+
+    fn close_with(&mut self, error: &[u8], now: Instant) {
+        match &mut self.translated {
+            Some(Translated { translator, output, .. }) => {
+                translator.refuse(&String::from_utf8_lossy(error), output.tail());
+            }
+            None => self.session.reply.error(error),
+        }
+        self.session.discard_requests();
+        self.enter(Phase::Closing, now);
+    }
+
+    /// Sends the round's replies, now that the log has had its say, and moves towards closing.
+    #[inline]
+    pub fn finish(&mut self, logged: &Result<(), String>, now: Instant, tally: &mut Tally) {
+        self.session.confirm_writes(logged);
+        let (exhausted, status) = (self.session.waiting() == 0, &self.session.status);
+        let (answered, closing) = (exhausted && !status.parked, status.closing);
+        if closing == Some(Closing::Now) || self.phase == Phase::Closed {
+            self.phase = Phase::Closed;
+            return;
+        }
+        if exhausted {
+            self.session.recycle();
+        }
+        if answered && let Some(translated) = self.translated.as_mut().filter(|t| t.awaits_replies)
+        {
+            translated.awaits_replies = false;
+            translated
+                .translator
+                .answer(decode(&mut self.session.reply.out), translated.output.tail());
+        }
+        if self.phase == Phase::Open {
+            let abandoned = self.session.status.parked && !self.session.status.awaits_task;
+            if let Some(fault) = self.fault.take_if(|_| answered && closing.is_none()) {
+                self.close_with(&fault, now);
+            } else if closing.is_some()
+                || (self.input_ended && (abandoned || (answered && self.starved)))
+            {
+                self.enter(Phase::Closing, now);
+            }
+        }
+        if !self.session.reply.overflowed {
+            self.send(now, tally);
+        }
+        self.enforce_output_limit(now);
+        if self.phase == Phase::Closing && self.unsent() == 0 {
+            self.stream.end_output();
+            self.enter(Phase::Lingering, now);
+        }
+        if self.phase == Phase::Lingering && (self.input_ended || closing.is_some()) {
+            self.phase = Phase::Closed;
+        }
+        self.session.trim(KEPT_WHILE_BUSY);
+        self.gauges.input.store(self.session.parser.pending_bytes(), Relaxed);
+        self.gauges.output.store(self.unsent(), Relaxed);
+    }
+
+    #[inline]
+    fn send(&mut self, now: Instant, tally: &mut Tally) {
+        let output =
+            self.translated.as_mut().map_or(&mut self.session.reply.out, |t| &mut t.output);
+        let mut sent = 0;
+        while !output.is_empty() && sent < SEND_QUOTA {
+            match output.write_once(&mut self.stream) {
+                Ok(count) => (sent, self.active_at) = (sent + count, now),
+                Err(error) if is_transient(&error) => break,
+                // The client is gone, but what it sent still runs. Reading will find the end.
+                Err(_) => output.clear(),
+            }
+        }
+        tally.sent += sent;
+    }
+
+    #[inline]
+    fn enforce_output_limit(&mut self, now: Instant) {
+        let (limit, unsent) = (self.session.status.limit, self.unsent());
+        let over = |bytes: usize| bytes > 0 && unsent > bytes;
+        let since = over(limit.soft).then(|| self.over_soft_limit_since.unwrap_or(now));
+        self.over_soft_limit_since = since;
+        let too_long =
+            since.is_some_and(|since| now - since >= Duration::from_secs(limit.soft_seconds));
+        if self.session.reply.overflowed || over(limit.hard) || too_long {
+            self.drop_with("its unread output passed client-output-buffer-limit");
+        }
+    }
+
+    /// Applies the limits that are about time. True if the connection now needs a round.
+    pub fn tick(&mut self, config: &Config, now: Instant) -> bool {
+        let (quiet_for, stuck_for) = (now - self.active_at, now - self.progressed_at);
+        let (phase, held) = (self.phase, self.held_bytes());
+        if quiet_for >= QUIET {
+            self.session.trim(KEPT_WHILE_QUIET);
+            self.translated
+                .iter_mut()
+                .for_each(|translated| translated.output.trim(KEPT_WHILE_QUIET));
+        }
+        self.enforce_output_limit(now);
+        let status = &self.session.status;
+        let may_idle = config.timeout == 0 || status.parked || status.class != Class::Normal;
+        let expired = match self.phase {
+            Phase::Open => !may_idle && quiet_for.as_secs() >= config.timeout,
+            Phase::Closing => quiet_for.min(stuck_for) >= LAST_REPLY_PATIENCE,
+            Phase::Lingering | Phase::Closed => stuck_for >= LINGER,
+        };
+        if expired {
+            self.phase = Phase::Closed;
+        } else if let Some(Translated { translator, output, awaits_replies: false }) =
+            &mut self.translated
+            && self.phase == Phase::Open
+            && translator
+                .patience()
+                .is_some_and(|most| most <= if output.is_empty() { stuck_for } else { quiet_for })
+        {
+            translator.time_out(output.tail());
+            self.enter(Phase::Closing, now);
+        }
+        self.phase != phase || self.held_bytes() != held
+    }
+}
+
+fn is_transient(error: &io::Error) -> bool {
+    matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted)
+}
+
+/// Takes every reply out of `replies`.
+fn decode(replies: &mut Rope) -> Vec<Frame> {
+    let bytes = replies.pieces().collect::<Vec<_>>().concat();
+    replies.clear();
+    let mut rest = &bytes[..];
+    std::iter::from_fn(|| Frame::read(&mut rest).ok()).collect()
+}

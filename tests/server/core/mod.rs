@@ -1,0 +1,1 @@
+//! The protocol, strings, expiry, limits, pub/sub, transactions and replication.

@@ -1,0 +1,7 @@
+//! Tests over real sockets, in one binary to keep builds short.
+
+mod core;
+mod data;
+mod disk;
+mod support;
+mod ways;

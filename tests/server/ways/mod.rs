@@ -1,0 +1,1 @@
+//! HTTP, the binary protocol, settings and the programs.
