@@ -8,7 +8,7 @@ from pathlib import Path
 from lib import REDIS, run_program
 
 from . import footprint, speed
-from .rig import Rig
+from .rig import Rig, print_row
 
 SECTIONS = {
     "strings": speed.strings,
@@ -61,7 +61,7 @@ def main() -> None:
         print(f"A trial: all amounts of data are {rig.scale} times those that the rows name.")
     for name in options.sections or SECTIONS:
         print(f"\n### {name}\n\n{SECTIONS[name].__doc__}\n")
-        print(f"| {'Measure':62} | {'Redis':>9} | {'Mayfly':>9} | Ratio |")
+        print_row("Measure", "Redis", "Mayfly", "Ratio")
         print(f"|{'-' * 64}|{'-' * 10}:|{'-' * 10}:|------:|", flush=True)
         SECTIONS[name](rig)
 

@@ -36,6 +36,10 @@ def row(measure: str, figures: Sequence[Sequence[float]]) -> None:
     first, second = (f"{m:,.{0 if m >= 100 else 2}f}" for m in map(median, figures))
     ratios = [b / a for a, b in zip(*figures, strict=True) if a]
     ratio = f"{median(ratios):.2f}" if ratios else "-"
+    print_row(measure, first, second, ratio)
+
+
+def print_row(measure: str, first: str, second: str, ratio: str) -> None:
     print(f"| {measure:62} | {first:>9} | {second:>9} | {ratio:>5} |", flush=True)
 
 

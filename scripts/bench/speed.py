@@ -7,7 +7,7 @@ from statistics import median
 
 from lib import Server
 
-from .rig import GET, MILLION, SET, Rig, Run, row, speed_rows
+from .rig import GET, MILLION, SET, Rig, Run, print_row, row, speed_rows
 
 
 @contextlib.contextmanager
@@ -19,13 +19,21 @@ def _filled(rig: Rig, *flags: str, ours: Sequence[str] = ()) -> Iterator[tuple[l
         yield servers, keys
 
 
+def _seconds_locked(mayfly: Server) -> float:
+    with mayfly.client() as client:
+        return int(client.info("stats")["lock_held_usec"]) / 1e6
+
+
 def strings(rig: Rig) -> None:
     """SET and GET at random among a million keys."""
     with _filled(rig) as (servers, keys):
         for pipeline in (1, 16, 64):
             for command in (SET, GET):
                 title = f"{command[:3]}, pipeline {pipeline}"
-                rig.race(title, servers, command, keys=keys, pipeline=pipeline)
+                before = _seconds_locked(servers[1])
+                _, ours = rig.race(title, servers, command, keys=keys, pipeline=pipeline)
+                share = (_seconds_locked(servers[1]) - before) / sum(r.cpu_seconds for r in ours)
+                print_row(f"{title}: lock held, % of CPU time", "-", f"{share * 100:.0f}", "-")
 
 
 def collections(rig: Rig) -> None:

@@ -18,6 +18,13 @@ EXEMPT = {
 }
 
 
+# Mayfly has no scripts, answers nobody while it loads, and keeps its logs' rules out of the table.
+FLAGS_LEFT_OUT = {
+    *(b"noscript", b"allow_busy", b"loading", b"no_async_loading"),
+    *(b"skip_monitor", b"skip_slowlog"),
+}
+
+
 def check_coverage(servers: Servers) -> None:
     covered = names_in([*PUBSUB, *(t for templates in FAMILIES.values() for t in templates)])
     for dialogue in DIALOGUES.values():
@@ -34,7 +41,7 @@ def _rows(client: Client) -> dict[bytes, Any]:
     """Arity, flags, first key, last key and key step of each command and subcommand."""
     commands = client.call("COMMAND")
     rows = [*commands, *(row for command in commands for row in command[9])]
-    return {row[0]: (row[1], sorted(row[2]), *row[3:6]) for row in rows}
+    return {row[0]: (row[1], sorted(set(row[2]) - FLAGS_LEFT_OUT), *row[3:6]) for row in rows}
 
 
 def check_rows(servers: Servers) -> None:
@@ -60,4 +67,4 @@ def check_key_positions(servers: Servers, seed: int) -> None:
         if redis != mayfly:
             wrong[command[0]] = f"  {show(command):.200}: Redis {redis}, Mayfly {mayfly}"
     pair.close()
-    expect(not wrong, "\n".join(wrong.values()))
+    expect(not wrong, "\n".join(list(wrong.values())[:20]))
