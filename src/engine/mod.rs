@@ -47,7 +47,7 @@ pub struct Engine {
 impl Engine {
     /// Loads the data and starts the background threads. End them with [`Engine::finish`].
     pub fn start(config: Config, log: Logger) -> io::Result<Arc<Self>> {
-        let durability = Durability::open(&config, &log)?;
+        let durability = Durability::open(&config)?;
         let engine = Arc::new(Self::new(config, log, durability)?);
         let started = engine
             .spawn("janitor", |engine| engine.janitor.run())

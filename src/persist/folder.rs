@@ -54,7 +54,7 @@ impl Folder {
         let mut aux = vec![(FORMAT_FIELD, FORMAT), ("ctime", &seconds)];
         aux.extend(covers.as_deref().map(|covers| (COVERAGE_FIELD, covers)));
         let sink = SteadySink { file: draft.file.clone(), size: 0, synced: 0 };
-        Ok(SnapshotDraft { writer: rdb::Writer::new(sink, &aux)?, draft })
+        Ok(SnapshotDraft { keys: 0, writer: rdb::Writer::new(sink, &aux)?, draft })
     }
 
     /// Renames a file or subfolder to a free name ending in `suffix`, and gives that name.
@@ -64,17 +64,18 @@ impl Folder {
         self.disk.sync().map(|()| new_name)
     }
 
-    /// Copies a file, then cuts the original to `size`. Gives the name of the copy.
-    pub fn copy_and_cut(&self, name: &str, size: u64) -> io::Result<String> {
+    /// Copies a file, then cuts the original to `size`. Gives the copy's name and the bytes cut.
+    pub fn copy_and_cut(&self, name: &str, size: u64) -> io::Result<(String, u64)> {
         let original = self.disk.open(name, Mode::Update)?;
         // The copy sits at the top, where Redis takes it for no part of its log.
         let copy_name = self.free_name(name.rsplit('/').next().unwrap_or(name), "damaged")?;
         let mut copy = self.draft(&copy_name)?;
-        Section(&*original, 0..original.size()?).copy_to(&*copy.file, 0)?;
+        let whole = original.size()?;
+        Section(&*original, 0..whole).copy_to(&*copy.file, 0)?;
         copy.put_in_place()?;
         self.disk.sync()?;
         original.truncate(size)?;
-        original.sync().map(|()| copy_name)
+        original.sync().map(|()| (copy_name, whole - size))
     }
 
     pub fn remove_log(&self) -> io::Result<()> {
@@ -123,7 +124,16 @@ impl Drop for Draft {
     }
 }
 
+/// A whole snapshot.
+#[derive(Clone, Copy)]
+pub struct Published {
+    pub keys: u64,
+    pub size: u64,
+    pub checksum: u64,
+}
+
 pub struct SnapshotDraft {
+    keys: u64,
     writer: rdb::Writer<SteadySink>,
     draft: Draft,
 }
@@ -136,17 +146,18 @@ impl SnapshotDraft {
         value: ValueRef,
         deadline: Option<u64>,
     ) -> io::Result<()> {
+        self.keys += 1;
         self.writer.entry(db, key, value, deadline)
     }
 
-    /// Makes this the folder's snapshot, for good. Gives its checksum and size.
-    pub fn publish(mut self) -> io::Result<(u64, u64)> {
-        let checksum = self.writer.finish()?;
+    /// Makes this the folder's snapshot, for good.
+    pub fn publish(mut self) -> io::Result<Published> {
+        let (checksum, size) = (self.writer.finish()?, self.draft.file.size()?);
         // The log that this snapshot names must be on the disk under its name first.
         self.draft.disk.sync()?;
         self.draft.put_in_place()?;
         self.draft.disk.sync()?;
-        Ok((checksum, self.draft.file.size()?))
+        Ok(Published { keys: self.keys, size, checksum })
     }
 }
 

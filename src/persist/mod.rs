@@ -13,8 +13,8 @@ mod problem;
 pub mod rdb;
 mod start;
 
-pub use folder::{Folder, Names, SnapshotDraft};
+pub use folder::{Folder, Names, Published};
 pub use lineage::Coverage;
-pub use load::{Dataset, Found, LoadOptions, LogFound, Source, load};
+pub use load::{Dataset, Found, LoadOptions, load};
 pub use problem::Problem;
 pub use start::start;

@@ -1,6 +1,10 @@
 //! Why a folder cannot be loaded, in words for whoever has to put it right.
 
+use std::path::Path;
 use std::{fmt, io};
+
+/// Stands for the folder's path in a remedy.
+const FOLDER: &str = "DIR";
 
 #[derive(Debug)]
 pub struct Problem {
@@ -33,21 +37,20 @@ impl Problem {
     }
 
     pub fn cured_by_cut(self, good_size: u64) -> Self {
-        let remedy = "Run `mayfly --check DIR --repair` to keep a copy of the file and cut it \
-                      back to its last good record";
+        let remedy = format!(
+            "Run `mayfly --check {FOLDER} --repair` to keep a copy of the file and cut it \
+                      back to its last good record"
+        );
         Self { good_size: Some(good_size), ..self.remedy(remedy) }
     }
-}
 
-impl fmt::Display for Problem {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str(&self.file)?;
-        if let Some(offset) = self.offset {
-            write!(f, ", offset {offset}")?;
+    /// The file, the offset, the fault and the remedy, on one line.
+    pub fn in_folder(&self, folder: &Path) -> String {
+        let offset = self.offset.map(|offset| format!(", offset {offset}")).unwrap_or_default();
+        let mut text = format!("{}{offset}: {}.", folder.join(&self.file).display(), self.what);
+        if let Some(remedy) = &self.remedy {
+            text += &format!(" {}.", remedy.replace(FOLDER, &folder.display().to_string()));
         }
-        write!(f, ": {}.", self.what)?;
-        self.remedy.iter().try_for_each(|remedy| write!(f, " {remedy}."))
+        text
     }
 }
-
-impl std::error::Error for Problem {}

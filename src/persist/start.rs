@@ -2,12 +2,13 @@
 
 use super::aof::Log;
 use super::disk::Mode;
-use super::{Folder, Found, Source};
+use super::load::Source;
+use super::{Folder, Found, Published};
 use crate::log::Logger;
 use std::io;
 
 /// Clears away what a crash left, takes over from Redis's log, and opens ours if `appendonly`.
-/// `take_snapshot` publishes a snapshot of what was loaded and gives its checksum and size.
+/// `take_snapshot` publishes a snapshot of what was loaded.
 ///
 /// After a crash at any step, the folder loads to the same data as before.
 pub fn start(
@@ -15,7 +16,7 @@ pub fn start(
     found: &mut Found,
     appendonly: bool,
     logger: &Logger,
-    take_snapshot: impl FnOnce() -> io::Result<(u64, u64)>,
+    take_snapshot: impl FnOnce() -> io::Result<Published>,
 ) -> io::Result<Log> {
     let (disk, names) = (&folder.disk, &folder.names);
     for name in folder.leftovers()? {
@@ -56,7 +57,7 @@ pub fn start(
     }
     match old_log.and_then(|log| log.end) {
         Some(end) => log.resume(end)?,
-        None => log.start(found.snapshot.map(|(checksum, _)| checksum))?,
+        None => log.start(found.snapshot.map(|snapshot| snapshot.checksum))?,
     }
     Ok(log)
 }

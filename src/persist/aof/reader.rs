@@ -1,6 +1,7 @@
 //! Reading a log. Stricter than the parser for clients, because here a surprise means damage.
 
 use crate::persist::disk::{DiskFile, Section};
+use crate::resp::{Arg, Request};
 use std::io::{self, Read};
 use std::ops::Range;
 
@@ -15,7 +16,7 @@ pub struct Batch {
     bytes: Vec<u8>,
     /// Where `bytes` starts in the file.
     offset: u64,
-    words: Vec<Range<usize>>,
+    words: Vec<Arg>,
     commands: Vec<Command>,
 }
 
@@ -32,11 +33,9 @@ impl Batch {
         self.commands.len()
     }
 
-    /// A command's name and arguments.
-    pub fn words(&self, command: usize) -> impl ExactSizeIterator<Item = &[u8]> {
-        self.words[self.commands[command].words.clone()]
-            .iter()
-            .map(|word| &self.bytes[word.clone()])
+    #[inline]
+    pub fn request(&self, command: usize) -> Request<'_> {
+        Request::new(&self.bytes, &self.words[self.commands[command].words.clone()])
     }
 
     /// Where a command starts in the file.
@@ -95,10 +94,10 @@ impl<'a> Reader<'a> {
         while self.ending.is_none() {
             self.refill()?;
             let (at, stop) = self.parse();
-            let unread = self.end - self.batch.offset;
+            let available = self.end - self.batch.offset;
             self.ending = match stop {
                 Stop::Malformed => Some(Ending::Damaged(self.batch.offset + at as u64)),
-                Stop::Needs(index) if index as u64 <= unread => None,
+                Stop::Needs(index) if index as u64 <= available => None,
                 Stop::Needs(_) => Some(self.judge_unfinished(self.batch.offset + at as u64)?),
             };
             if self.batch.len() > 0 {
@@ -133,7 +132,8 @@ impl<'a> Reader<'a> {
                 Ok(next) => next,
                 Err(stop) => break stop,
             };
-            if let Some(name) = words.get(first).map(|name| &bytes[name.clone()]) {
+            if words.len() > first {
+                let name = Request::new(bytes, &words[first..]).get(0);
                 let opens = name.eq_ignore_ascii_case(b"multi");
                 if !opens && !name.eq_ignore_ascii_case(b"exec") {
                     let words = first..words.len();
@@ -171,7 +171,7 @@ impl<'a> Reader<'a> {
 
 /// Parses the command or annotation at `at` and gives the index of what follows.
 #[inline]
-fn record(bytes: &[u8], at: usize, words: &mut Vec<Range<usize>>) -> Result<usize, Stop> {
+fn record(bytes: &[u8], at: usize, words: &mut Vec<Arg>) -> Result<usize, Stop> {
     if bytes.get(at) == Some(&b'#') {
         // Only text counts as an annotation, so a damaged `*` cannot hide a record for long.
         let text = bytes[at..].iter().take_while(|byte| (b' '..=b'~').contains(byte));
@@ -182,17 +182,16 @@ fn record(bytes: &[u8], at: usize, words: &mut Vec<Range<usize>>) -> Result<usiz
         return Err(Stop::Malformed);
     }
     for _ in 0..count {
-        let (length, start) = number(bytes, at, b'$')?;
-        let end = start.checked_add(length).ok_or(Stop::Malformed)?;
-        at = line_end(bytes, end)?;
-        words.push(start..end);
+        let (len, start) = number(bytes, at, b'$')?;
+        at = line_end(bytes, start.saturating_add(len as usize))?;
+        words.push(Arg::Input { start, len });
     }
     Ok(at)
 }
 
 /// Parses a line of `marker` and digits.
 #[inline]
-fn number(bytes: &[u8], start: usize, marker: u8) -> Result<(usize, usize), Stop> {
+fn number(bytes: &[u8], start: usize, marker: u8) -> Result<(u32, usize), Stop> {
     const MOST_DIGITS: usize = 10;
     if *bytes.get(start).ok_or(Stop::Needs(start + 1))? != marker {
         return Err(Stop::Malformed);

@@ -1,8 +1,12 @@
 //! A file that holds the journal from some position on.
 
+use crate::bytes::Rope;
 use crate::persist::disk::{File, Section};
 use std::io;
 use std::ops::Range;
+
+/// Records come in pieces around large values. Pieces below this size are written together.
+const GATHER: usize = 128 << 10;
 
 #[derive(Clone)]
 pub struct Segment {
@@ -18,16 +22,38 @@ impl Segment {
         self.start + position.saturating_sub(self.first)
     }
 
-    /// Writes those of `bytes`, which start at `position`, that belong here and precede `fence`.
-    /// Writing the same bytes again does no harm.
-    pub fn write(&self, position: u64, bytes: &[u8], fence: u64) -> io::Result<()> {
-        let index = |at: u64| at.saturating_sub(position).min(bytes.len() as u64) as usize;
-        let Some(ours @ [_, ..]) = bytes.get(index(self.first)..index(fence)) else {
-            return Ok(());
-        };
-        let offset = self.offset(position);
+    /// Writes those of `records`, which start at `position`, that belong here and precede `fence`.
+    /// Writing the same records again does no harm.
+    pub fn write(&self, position: u64, records: &Rope, fence: u64) -> io::Result<()> {
         // If half a record stays all the same, it is overwritten, or cut at the next start.
-        self.file.write_at(offset, ours).inspect_err(|_| _ = self.file.truncate(offset))
+        let cut_back = |_: &_| _ = self.file.truncate(self.offset(position));
+        self.write_pieces(position, records, fence).inspect_err(cut_back)
+    }
+
+    fn write_pieces(&self, mut position: u64, records: &Rope, fence: u64) -> io::Result<()> {
+        let mut gathered = Vec::new();
+        for piece in records.pieces() {
+            let alone = piece.len() >= GATHER || piece.len() == records.len();
+            if alone || gathered.len() >= GATHER {
+                self.write_bytes(&mut position, &gathered, fence)?;
+                gathered.clear();
+            }
+            if alone {
+                self.write_bytes(&mut position, piece, fence)?;
+            } else {
+                gathered.extend_from_slice(piece);
+            }
+        }
+        self.write_bytes(&mut position, &gathered, fence)
+    }
+
+    fn write_bytes(&self, position: &mut u64, bytes: &[u8], fence: u64) -> io::Result<()> {
+        let start = std::mem::replace(position, *position + bytes.len() as u64);
+        let index = |at: u64| at.saturating_sub(start).min(bytes.len() as u64) as usize;
+        match bytes.get(index(self.first)..index(fence)) {
+            Some(ours @ [_, ..]) => self.file.write_at(self.offset(start), ours),
+            _ => Ok(()),
+        }
     }
 
     pub fn copy_from(&self, source: &Self, positions: Range<u64>) -> io::Result<()> {

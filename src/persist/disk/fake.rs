@@ -11,24 +11,30 @@ use std::sync::{Arc, Mutex, MutexGuard};
 #[derive(Clone, Default)]
 pub struct FakeDisk(Arc<Mutex<Contents>>);
 
+pub type Interlude = Arc<dyn Fn() + Send + Sync>;
+
 #[derive(Clone, Default)]
 struct Contents {
     names: BTreeMap<String, usize>,
     synced_names: BTreeMap<String, usize>,
     /// Each change since the folder was synced: the name that went, and the name that came.
-    unsynced_changes: Vec<(Option<String>, Option<(String, usize)>)>,
+    unsynced_changes: Vec<(Option<String>, Option<Link>)>,
     inodes: Vec<Inode>,
     operations: usize,
     failing: Range<usize>,
+    interlude: Option<Interlude>,
 }
 
 #[derive(Clone, Default)]
 struct Inode {
     bytes: Vec<u8>,
     synced: Vec<u8>,
-    /// A sync failed. Like Linux, we then report later syncs as good without saving the data.
+    /// A sync failed. Like Linux, we then call later syncs good without saving the data,
+    /// until the file is opened again.
     forgotten: bool,
 }
+
+type Link = (String, usize);
 
 struct FakeFile(FakeDisk, usize);
 
@@ -59,11 +65,17 @@ impl FakeDisk {
         self.contents().failing = operations;
     }
 
+    /// Runs `interlude` before each sync and rename, as other threads do while those take time.
+    pub fn meanwhile(&self, interlude: Option<Interlude>) {
+        self.contents().interlude = interlude;
+    }
+
     /// What the next process finds: everything, though no more of it is synced than before.
     pub fn after_kill(&self) -> Self {
         Self(Arc::new(Mutex::new(Contents {
             operations: 0,
             failing: 0..0,
+            interlude: None,
             ..self.contents().clone()
         })))
     }
@@ -90,6 +102,12 @@ impl FakeDisk {
 
     fn contents(&self) -> MutexGuard<'_, Contents> {
         self.0.lock().unwrap()
+    }
+
+    fn operate_slowly(&self) -> io::Result<MutexGuard<'_, Contents>> {
+        let interlude = self.contents().interlude.clone();
+        interlude.inspect(|interlude| interlude());
+        self.operate()
     }
 
     fn operate(&self) -> io::Result<MutexGuard<'_, Contents>> {
@@ -121,7 +139,10 @@ impl Disk for FakeDisk {
             contents.inodes.push(Inode::default());
             contents.change(None, Some((name, inode)));
         }
-        Ok(Arc::new(FakeFile(self.clone(), self.contents().inode(name)?)))
+        let mut contents = self.contents();
+        let inode = contents.inode(name)?;
+        contents.inodes[inode].forgotten = false;
+        Ok(Arc::new(FakeFile(self.clone(), inode)))
     }
 
     fn exists(&self, name: &str) -> io::Result<bool> {
@@ -134,7 +155,7 @@ impl Disk for FakeDisk {
     }
 
     fn rename(&self, from: &str, to: &str) -> io::Result<()> {
-        let mut contents = self.operate()?;
+        let mut contents = self.operate_slowly()?;
         contents.inode(from).map(|inode| contents.change(Some(from), Some((to, inode))))
     }
 
@@ -144,7 +165,7 @@ impl Disk for FakeDisk {
     }
 
     fn sync(&self) -> io::Result<()> {
-        let mut contents = self.operate()?;
+        let mut contents = self.operate_slowly()?;
         contents.synced_names = contents.names.clone();
         contents.unsynced_changes.clear();
         Ok(())
@@ -183,7 +204,7 @@ impl DiskFile for FakeFile {
     }
 
     fn sync(&self) -> io::Result<()> {
-        let result = self.0.operate().map(drop);
+        let result = self.0.operate_slowly().map(drop);
         let mut contents = self.0.contents();
         let crashed = contents.failing.end == usize::MAX;
         let inode = &mut contents.inodes[self.1];

@@ -1,11 +1,11 @@
 //! Loading one file at a time.
 
 use super::{Dataset, Found, LoadOptions};
-use crate::persist::Problem;
 use crate::persist::aof::{self, Batch, Ending};
 use crate::persist::disk::{DiskFile, Section};
 use crate::persist::lineage::{COVERAGE_FIELD, Coverage, FORMAT_FIELD, check_format};
 use crate::persist::rdb::{self, Fault, Item};
+use crate::persist::{Problem, Published};
 use crate::resp::quoted;
 use std::io::BufReader;
 use std::time::{Duration, Instant};
@@ -76,7 +76,7 @@ impl<'a> Loader<'a> {
         let first = Section(file, 0..rdb::MAGIC.len() as u64).into_bytes();
         let mut offset = 0;
         if first.map_err(Problem::reading(name))? == rdb::MAGIC {
-            ((_, offset), _) = self.rdb(name, file)?;
+            offset = self.rdb(name, file)?.0.size;
             if offset == file.size().map_err(Problem::reading(name))? {
                 return Ok(());
             }
@@ -85,12 +85,12 @@ impl<'a> Loader<'a> {
         self.commands(name, file, offset, part).map(drop)
     }
 
-    /// Gives the checksum and size of the snapshot, and the part of a log that it holds.
+    /// Loads the snapshot at the start of a file. Also gives the part of a log that it holds.
     fn rdb(
         &mut self,
         name: &str,
         file: &dyn DiskFile,
-    ) -> Result<((u64, u64), Option<Coverage>), Problem> {
+    ) -> Result<(Published, Option<Coverage>), Problem> {
         let (started, size) = (Instant::now(), file.size().map_err(Problem::reading(name))?);
         let damaged = |error: rdb::Error| {
             let remedy = match error.fault {
@@ -133,7 +133,7 @@ impl<'a> Loader<'a> {
             reader.offset(),
             started.elapsed().as_secs_f64(),
         ));
-        Ok(((reader.checksum(), reader.offset()), covers))
+        Ok((Published { keys, size: reader.offset(), checksum: reader.checksum() }, covers))
     }
 
     fn commands(
@@ -152,8 +152,10 @@ impl<'a> Loader<'a> {
                 Ok(batch) => batch,
                 Err(ending) => break ending,
             };
-            for (index, error) in self.dataset.replay(batch) {
+            let mut from = 0;
+            while let Err((index, error)) = self.dataset.replay(batch, from) {
                 self.command_failed(name, batch, index, &error, part)?;
+                from = index + 1;
             }
             commands += batch.len() as u64;
             self.report_progress(name, reader.offset(), size);
@@ -174,7 +176,7 @@ impl<'a> Loader<'a> {
                 ));
             }
         }
-        self.found.commands += commands;
+
         self.found.notes.push(format!(
             "Replayed {commands} commands from {name} ({} bytes) in {:.3} s",
             end - start,
@@ -191,10 +193,11 @@ impl<'a> Loader<'a> {
         error: &str,
         part: Part,
     ) -> Result<(), Problem> {
-        let shown = batch.words(index).take(2).map(|word| quoted(&word[..word.len().min(100)]));
+        let request = batch.request(index);
+        let shown = request.words().take(2).map(|word| quoted(&word[..word.len().min(100)]));
         let what = format!("{} fails with: {error}", shown.collect::<Vec<_>>().join(" "));
         let problem = |what| Problem::new(name, what).at(batch.offset(index));
-        if batch.words(index).take(1).any(|name| name.eq_ignore_ascii_case(b"select")) {
+        if request.get(0).eq_ignore_ascii_case(b"select") {
             Err(problem(what).remedy("Raise the databases setting"))
         } else if part == Part::Own {
             Err(problem(what).cured_by_cut(batch.unit_offset(index)))

@@ -6,7 +6,7 @@ use super::aof::{Batch, size_without_zeros};
 use super::disk::{File, Mode, Section, if_found};
 use super::lineage::{Header, LogId};
 use super::rdb::{self, Entry};
-use super::{Folder, Problem, import};
+use super::{Folder, Problem, Published, import};
 use crate::log::Logger;
 use files::Loader;
 
@@ -14,8 +14,8 @@ use files::Loader;
 pub trait Dataset {
     fn insert(&mut self, entry: Entry) -> Result<(), String>;
 
-    /// Runs the commands in order. Gives the index and the error of each one that failed.
-    fn replay(&mut self, batch: &Batch) -> Vec<(usize, String)>;
+    /// Runs the commands from the index `from` on, until one fails. Gives its index and error.
+    fn replay(&mut self, batch: &Batch, from: usize) -> Result<(), (usize, String)>;
 }
 
 pub struct LoadOptions {
@@ -34,9 +34,9 @@ pub struct Found {
     /// A sentence about each thing that was left out.
     pub warnings: Vec<String>,
     pub keys: u64,
-    pub commands: u64,
-    /// The checksum and size of the folder's snapshot, if it was loaded.
-    pub snapshot: Option<(u64, u64)>,
+
+    /// The folder's snapshot, if it was loaded.
+    pub snapshot: Option<Published>,
     /// The file that ends in a torn record, and its size without it.
     pub torn: Option<(String, u64)>,
     pub source: Source,
@@ -144,7 +144,7 @@ fn load_own(
         None => None,
     };
     let LogFile::Own { file, header, start, end } = log else { return Ok(()) };
-    let checksum = loader.found.snapshot.map(|(checksum, _)| checksum);
+    let checksum = loader.found.snapshot.map(|snapshot| snapshot.checksum);
     let resume = match covers.filter(|covers| covers.log == header.id) {
         // The change-over was interrupted. A power cut may have left the log shorter than the
         // part that the snapshot holds.

@@ -13,7 +13,7 @@ mod value;
 mod writer;
 
 pub use input::{Error, Fault};
-pub use payload::{PayloadError, dump, restore};
+pub use payload::{PayloadError, dump, is_newer_than_ours, restore};
 pub use reader::{Entry, Item, Reader, Unsupported};
 pub use writer::Writer;
 

@@ -30,6 +30,13 @@ pub fn restore(payload: &[u8], expansion_limit: usize) -> Result<Value, PayloadE
     value.ok().flatten().ok_or(PayloadError::Contents)
 }
 
+/// Whether a payload has a later version than the ones that we write.
+pub fn is_newer_than_ours(payload: &[u8]) -> bool {
+    payload
+        .last_chunk::<10>()
+        .is_some_and(|&[low, high, ..]| u16::from_le_bytes([low, high]) > WRITTEN_VERSION)
+}
+
 fn verified_body(payload: &[u8]) -> Option<&[u8]> {
     let (summed, checksum) = payload.split_last_chunk()?;
     let (body, version) = summed.split_last_chunk()?;

@@ -16,7 +16,7 @@ const CATCH_UP_ROUNDS: usize = 8;
 
 impl Log {
     /// Prepares a closed log to open again. Call it before the instant of a snapshot, and end
-    /// with [`Self::change_over`] or [`Self::snapshot_failed`].
+    /// with [`Self::change_over`] or [`Self::abandon`].
     pub fn stage(&self) -> io::Result<()> {
         // Dropping the draft takes the file's name away, so no crash leaves it behind.
         let file = self.folder.draft(&self.folder.names.log)?.file.clone();
@@ -25,7 +25,7 @@ impl Log {
         let mut writing = lock(&self.writing);
         let staged = Segment { file, first: writing.taken, start: 0 };
         let _closed_outside_the_lock = writing.current.replace(staged);
-        writing.staged = true;
+        self.staged.store(true, SeqCst);
         self.fence.store(NO_FENCE, SeqCst);
         drop(writing);
         Ok(())
@@ -34,17 +34,14 @@ impl Log {
     /// How much of the folder's log a snapshot taken at `position` holds.
     pub fn coverage(&self, position: u64) -> Option<Coverage> {
         let writing = lock(&self.writing);
-        let goes_on = !writing.staged && self.fence.load(SeqCst) > position;
+        let goes_on = !self.is_staged() && self.fence.load(SeqCst) > position;
         let current = writing.current.as_ref().filter(|_| goes_on);
         Some(Coverage { log: writing.in_folder?, offset: current.map(|log| log.offset(position)) })
     }
 
-    /// A log that was waiting for the snapshot now has no way to open.
-    pub fn snapshot_failed(&self, error: &io::Error) {
-        let mut writing = lock(&self.writing);
-        if writing.staged || !self.is_open() {
-            self.lose(&mut writing, error);
-        }
+    /// Gives up on opening the log for now, since the snapshot or the change-over failed.
+    pub fn abandon(&self, error: &io::Error) {
+        self.lose(&mut lock(&self.writing), error);
     }
 
     /// Starts an empty log at position zero. `follows` is the checksum of the snapshot, if any.
@@ -102,7 +99,7 @@ impl Log {
             }
         }
         let mut writing = lock(&self.writing);
-        if writing.lost && !writing.staged {
+        if writing.lost && !self.is_staged() {
             return Err(io::Error::other("the log failed during the snapshot"));
         }
         let caught_up = writing.backlog_start();
@@ -115,7 +112,8 @@ impl Log {
         let mut writing = lock(&self.writing);
         let successor = writing.successor.take();
         renamed?;
-        (writing.current, writing.in_folder, writing.staged) = (successor, Some(header.id), false);
+        (writing.current, writing.in_folder) = (successor, Some(header.id));
+        self.staged.store(false, SeqCst);
         drop(writing);
 
         let synced = self.folder.disk.sync();

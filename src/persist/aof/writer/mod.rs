@@ -8,6 +8,7 @@
 mod change_over;
 
 use super::segment::Segment;
+use crate::bytes::Rope;
 use crate::persist::Folder;
 use crate::persist::disk::Mode;
 use crate::persist::lineage::LogId;
@@ -30,6 +31,9 @@ pub struct Log {
     /// The file takes nothing from this position on: the log is *closed*.
     fence: AtomicU64,
     size: AtomicU64,
+    /// The current file has no name, and gathers writes until a snapshot gives them a start.
+    /// Only changed under `writing`.
+    staged: AtomicBool,
     failing: AtomicBool,
     error: Mutex<String>,
 }
@@ -39,14 +43,13 @@ struct Writing {
     /// The log that the folder holds, open or not.
     in_folder: Option<LogId>,
     current: Option<Segment>,
-    /// `current` is a file without a name, which gathers writes until a snapshot gives it a start.
-    staged: bool,
+
     /// The log that is about to replace `current`. Meanwhile both get every write.
     successor: Option<Segment>,
     /// Records may be missing for good, so nothing counts as logged until a snapshot succeeds.
     lost: bool,
     /// Records that the disk has not taken yet. They end at `taken`.
-    backlog: Vec<u8>,
+    backlog: Rope,
     taken: u64,
 }
 
@@ -66,6 +69,7 @@ impl Log {
             synced: 0.into(),
             fence: 0.into(),
             size: 0.into(),
+            staged: false.into(),
             failing: false.into(),
             error: Mutex::default(),
         }
@@ -87,13 +91,13 @@ impl Log {
     }
 
     /// Hands the kernel everything up to `position` at least, and tells whether that worked.
-    /// `take` moves the journal's records to the end of a buffer and gives its position.
+    /// `take` swaps the journal's records for an empty buffer and gives its position.
     #[inline]
-    pub fn write(&self, position: u64, take: impl FnOnce(&mut Vec<u8>) -> u64) -> bool {
+    pub fn write(&self, position: u64, take: impl FnOnce(&mut Rope) -> u64) -> bool {
         if self.written.load(SeqCst) < position {
             let mut writing = lock(&self.writing);
             if self.written.load(SeqCst) < position {
-                writing.taken = take(&mut writing.backlog);
+                writing.take(take);
                 self.write_backlog(&mut writing);
             }
         }
@@ -106,7 +110,7 @@ impl Log {
         match segments.try_for_each(|segment| segment.write(start, &writing.backlog, fence)) {
             Ok(()) => {
                 writing.backlog.clear();
-                writing.backlog.shrink_to(KEPT_CAPACITY);
+                writing.backlog.trim(KEPT_CAPACITY);
                 self.acknowledge(writing);
             }
             Err(error) if writing.backlog.len() > LARGEST_BACKLOG => self.lose(writing, &error),
@@ -144,7 +148,7 @@ impl Log {
             return;
         }
         let written = self.written.load(SeqCst);
-        let segment = writing.current.clone().filter(|_| !writing.staged);
+        let segment = writing.current.clone().filter(|_| !self.is_staged());
         drop(writing);
         match segment.map_or(Ok(()), |segment| segment.file.sync()) {
             Ok(()) => self.synced.store(written, SeqCst),
@@ -161,7 +165,7 @@ impl Log {
     fn lose(&self, writing: &mut Writing, error: &io::Error) {
         self.close_at(writing.backlog_start());
         writing.lost = true;
-        writing.backlog = Vec::new();
+        writing.backlog = Rope::default();
         self.fail(error);
     }
 
@@ -178,8 +182,17 @@ impl Log {
         let (in_folder, taken) = (writing.in_folder, writing.taken);
         let _closed_outside_the_lock =
             std::mem::replace(&mut *writing, Writing { in_folder, taken, ..Writing::default() });
+        self.staged.store(false, SeqCst);
         self.acknowledge(&writing);
         drop(writing);
+    }
+
+    pub fn folder(&self) -> &Folder {
+        &self.folder
+    }
+
+    pub fn is_staged(&self) -> bool {
+        self.staged.load(SeqCst)
     }
 
     pub fn is_open(&self) -> bool {
@@ -203,6 +216,16 @@ impl Log {
 }
 
 impl Writing {
+    fn take(&mut self, take: impl FnOnce(&mut Rope) -> u64) {
+        if self.backlog.is_empty() {
+            self.taken = take(&mut self.backlog);
+        } else {
+            let mut fresh = Rope::default();
+            self.taken = take(&mut fresh);
+            self.backlog.append(&fresh);
+        }
+    }
+
     fn backlog_start(&self) -> u64 {
         self.taken - self.backlog.len() as u64
     }

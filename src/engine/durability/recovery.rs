@@ -1,0 +1,124 @@
+//! Start-up: from the folder's files to a keyspace, and an open log.
+
+use super::{flush, saver, unusable};
+use crate::engine::{Engine, Replayer};
+use crate::persist::aof::{Batch, Log};
+use crate::persist::rdb::Entry;
+use crate::persist::{self, Dataset, Folder, Found, LoadOptions, Problem};
+use crate::state::{Peer, Role, State};
+use crate::store::{DueKeys, Key};
+use std::io;
+use std::sync::Arc;
+
+/// How many keys or commands have their cache misses overlapped.
+const GROUP: usize = 256;
+
+pub fn recover(engine: &Engine, folder: &Folder) -> io::Result<Arc<Log>> {
+    let config = engine.lock().shared.config.clone();
+    let mut found = load(engine, folder).map_err(|problem| {
+        let message = format!("cannot load {}", problem.in_folder(&config.dir));
+        io::Error::new(io::ErrorKind::InvalidData, message)
+    })?;
+    found.notes.iter().for_each(|note| engine.log.notice(note));
+    found.warnings.iter().for_each(|warning| engine.log.warning(warning));
+    if found.notes.is_empty() {
+        engine.log.notice(format_args!("Found nothing to load in {}", config.dir.display()));
+    }
+
+    // Better to learn now than at the first snapshot that the folder takes no new files.
+    let probe = || folder.draft(&config.dbfilename).map(drop);
+    let take_snapshot = || saver::write(engine, folder, saver::fix_moment(engine), None);
+    let log = persist::start(folder, &mut found, config.appendonly, &engine.log, take_snapshot)
+        .and_then(|log| if config.save.is_empty() { Ok(log) } else { probe().map(|()| log) })
+        .map_err(|error| unusable(&config, &error))?;
+    let log = engine.durability.log.get_or_init(|| Arc::new(log));
+
+    let mut state = engine.lock();
+    state.shared.journal.log.enabled = config.appendonly;
+    state.shared.persistence.log = Some(log.clone());
+    state.shared.persistence.keys_loaded = found.keys;
+    state.shared.persistence.snapshot_size = found.snapshot.map_or(0, |snapshot| snapshot.size);
+    remove_dead_keys(&mut state);
+    drop(state);
+    flush(engine);
+    Ok(log.clone())
+}
+
+/// Nothing expires while loading, since a later record may extend a key's life. Now it does,
+/// through the journal like any other expiry.
+fn remove_dead_keys(State { store, shared }: &mut State) {
+    if !shared.is_replica() {
+        store.due_keys = DueKeys::Remove;
+        let swept = store.sweep_sample(store.totals().deadlines);
+        shared.persistence.keys_expired_at_load = swept.removed as u64;
+        shared.settle(store);
+    }
+    (store.counters, shared.stats.counts) = Default::default();
+}
+
+/// Fills the keyspace from the folder, and changes no file.
+pub fn load(engine: &Engine, folder: &Folder) -> Result<Found, Problem> {
+    let mut state = engine.lock();
+    let options = LoadOptions {
+        prefer_redis_log: state.shared.config.appendonly,
+        skip_unsupported: state.shared.config.skip_unsupported_values,
+        logger: engine.log.clone(),
+    };
+    let replayer = Replayer::new(&mut state, Role::Replay, Peer::default());
+    let mut keyspace =
+        Keyspace { engine, replayer, databases: state.store.databases(), entries: Vec::new() };
+    drop(state);
+    let found = persist::load(folder, &options, &mut keyspace);
+    keyspace.store_entries();
+    engine.lock().shared.remove_client(keyspace.replayer.id);
+    found
+}
+
+struct Keyspace<'a> {
+    engine: &'a Engine,
+    replayer: Replayer,
+    databases: usize,
+    /// Read, and not stored yet.
+    entries: Vec<Entry>,
+}
+
+impl Keyspace<'_> {
+    fn store_entries(&mut self) {
+        let Some(first) = self.entries.first() else { return };
+        let hashes: Vec<_> =
+            self.entries.iter().map(|entry| crate::hash::keyed(&entry.key)).collect();
+        let store = &mut self.engine.lock().store;
+        store.warm(first.db, &mut hashes.clone());
+        store.due_keys = DueKeys::Keep;
+        for (Entry { db, key, value, deadline }, hash) in self.entries.drain(..).zip(hashes) {
+            store.select(db);
+            store.set(Key::hashed(&key, hash), value, deadline.into());
+        }
+        store.notices.clear();
+    }
+}
+
+impl Dataset for Keyspace<'_> {
+    fn insert(&mut self, entry: Entry) -> Result<(), String> {
+        if entry.db >= self.databases {
+            let (db, databases) = (entry.db, self.databases);
+            return Err(format!(
+                "a key is in database {db}, but the databases setting is {databases}"
+            ));
+        }
+        self.entries.push(entry);
+        if self.entries.len() == GROUP {
+            self.store_entries();
+        }
+        Ok(())
+    }
+
+    fn replay(&mut self, batch: &Batch, from: usize) -> Result<(), (usize, String)> {
+        self.store_entries();
+        let mut state = self.engine.lock();
+        (from..batch.len()).step_by(GROUP).try_for_each(|start| {
+            let group = (start..batch.len().min(start + GROUP)).map(|index| batch.request(index));
+            self.replayer.run(&mut state, group).map_err(|(index, error)| (start + index, error))
+        })
+    }
+}
