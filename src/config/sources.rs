@@ -1,6 +1,6 @@
 //! Where settings come from: defaults, then the file, `.env`, the environment and flags.
 
-use super::access::{Directive, nearest_name};
+use super::access::{Directive, SetError, nearest_name};
 use super::kinds::Syntax;
 use super::{Config, dotenv, file};
 use std::ffi::{OsStr, OsString};
@@ -79,7 +79,13 @@ pub fn apply(config: &mut Config, assignments: Vec<Assignment>) -> Result<(), St
                 value = [directive.read(config), value].join(&b' ');
             }
         }
-        config.set(&name, &value).map_err(|error| format!("{place}: {error}{hint}"))?;
+        config.set(&name, &value).map_err(|error| match error {
+            // A flag is its own place.
+            SetError::Refused { reason, .. } if place.starts_with("--") => {
+                format!("{place}: {reason}")
+            }
+            error => format!("{place}: {error}{hint}"),
+        })?;
     }
     Ok(())
 }
