@@ -1,1 +1,36 @@
-//! HTTP, the binary protocol, settings and the programs.
+//! HTTP, the binary protocol, the programs and CONFIG.
+
+mod binary;
+mod cli;
+mod config;
+mod http;
+mod program;
+
+use crate::support::PATIENCE;
+use mayfly::Server;
+use std::io::{Read, Write};
+use std::net::{Shutdown, SocketAddr, TcpStream};
+
+/// A server with every way in open.
+fn open_server(settings: &[(&str, &str)]) -> Server {
+    let builder = Server::builder().http_port(0).binary_port(0);
+    settings
+        .iter()
+        .fold(builder, |builder, (name, value)| builder.set(name, value))
+        .start()
+        .unwrap()
+}
+
+fn dial(address: Option<SocketAddr>) -> TcpStream {
+    let stream = TcpStream::connect(address.unwrap()).unwrap();
+    stream.set_read_timeout(Some(PATIENCE)).unwrap();
+    stream
+}
+
+/// Everything that the server says to `request` on a connection of its own.
+fn exchange(address: Option<SocketAddr>, request: &[u8]) -> Vec<u8> {
+    let (mut stream, mut response) = (dial(address), Vec::new());
+    stream.write_all(request).and_then(|()| stream.shutdown(Shutdown::Write)).unwrap();
+    stream.read_to_end(&mut response).unwrap();
+    response
+}
