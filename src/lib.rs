@@ -14,6 +14,7 @@ mod log;
 mod net;
 mod number;
 mod persist;
+mod replication;
 mod resp;
 mod server;
 mod state;

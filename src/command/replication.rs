@@ -120,11 +120,9 @@ fn start_full_sync(call: &mut Call, is_psync: bool) -> Result {
     if receiving().count() >= MAX_FULL_SYNCS || (gathering && !announced.reads_until_marker) {
         return Err(Error::fixed("LOADING too many full syncs are in progress"));
     }
-    if shared.replication.backlog.is_none() {
+    if shared.replication.backlog.is_none() && !announced.wants_snapshot_only {
         // Writes so far were not counted, so no earlier offset under this id may be honoured.
-        (shared.replication.id, shared.replication.previous) = (crate::hash::random_id(), None);
-        shared.replication.backlog = Some(Default::default());
-        shared.journal.feed.enabled = !shared.is_replica();
+        shared.start_history(crate::hash::random_id(), shared.replication.offset);
     }
     shared.journal.feed.restart();
     shared.stats.counts.full_syncs += 1;

@@ -50,6 +50,7 @@ impl Supervisor {
     ) -> io::Result<JoinHandle<io::Result<()>>> {
         let signals_seen = handles_signals.then(process::stop_signals);
         let signals = handles_signals.then(process::catch_stop_signals).transpose()?;
+        crate::replication::start(engine)?;
         let acceptor = Acceptor::start(engine.clone(), listeners, signals)?;
         let (engine, supervisor) =
             (engine.clone(), Self { engine: engine.clone(), acceptor, signals_seen });

@@ -242,6 +242,14 @@ impl Shared {
         }
     }
 
+    /// Declares the data to be that of `offset` in history `id`, and of no earlier history.
+    pub fn start_history(&mut self, id: String, offset: u64) {
+        let replication = &mut self.replication;
+        (replication.id, replication.offset, replication.previous) = (id, offset, None);
+        replication.backlog = Some(VecDeque::new());
+        self.journal.feed.enabled = !self.is_replica();
+    }
+
     /// Starts following `primary`, or with `None` becomes one.
     pub fn follow(&mut self, primary: Option<(String, u16)>) {
         self.flush_feed();

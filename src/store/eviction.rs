@@ -79,6 +79,13 @@ impl Store {
         store
     }
 
+    /// Fits `other` to settings that changed while it was filled, and counts on from its uses.
+    pub(super) fn adopt_order_of(&mut self, other: &mut Self) {
+        other.configure(self.mode, self.evictor.limits);
+        self.garbage.append(&mut other.garbage);
+        self.evictor.tick = self.evictor.tick.max(other.evictor.tick);
+    }
+
     /// The memory that counts towards `maxmemory`.
     #[inline]
     pub fn used_bytes(&self) -> usize {

@@ -215,8 +215,9 @@ impl Store {
         self.retire(table);
     }
 
-    /// Takes over the contents of `other`, which has the same databases and settings.
-    pub fn replace_contents(&mut self, other: Self) {
+    /// Takes over the contents of `other`, which came from [`Store::empty_like`].
+    pub fn replace_contents(&mut self, mut other: Self) {
+        self.adopt_order_of(&mut other);
         for table in std::mem::replace(&mut self.tables, other.tables) {
             self.retire(table);
         }
