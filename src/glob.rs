@@ -7,6 +7,10 @@ const STEPS_PER_BYTE: usize = 64;
 
 /// Whether `pattern` matches all of `text`. Time is linear in their lengths.
 pub fn matches(pattern: &[u8], text: &[u8]) -> bool {
+    if text.is_empty() {
+        // As in Redis, not even a star matches the empty string.
+        return pattern.is_empty();
+    }
     let mut budget = SPARE_STEPS + STEPS_PER_BYTE * (pattern.len() + text.len());
     let (mut p, mut t) = (0, 0);
     // Only the latest star needs another try: it can absorb whatever an earlier one could.
@@ -110,7 +114,8 @@ mod tests {
         };
         for _ in 0..50_000 {
             let (pattern, text) = (draw(b"ab**?[]^-\\"), draw(b"aab-]"));
-            assert_eq!(matches(&pattern, &text), model(&pattern, &text), "{pattern:?} {text:?}");
+            let expected = model(&pattern, &text) && (pattern.is_empty() || !text.is_empty());
+            assert_eq!(matches(&pattern, &text), expected, "{pattern:?} {text:?}");
         }
     }
 }

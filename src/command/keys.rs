@@ -160,7 +160,7 @@ fn move_key(call: &mut Call, args: Args) -> Result {
 }
 
 fn encoding(call: &mut Call, args: Args) -> Result {
-    let name = call.store.inspect(args.key(2)).map(|found| match found.body().value() {
+    let name = call.store.peek(args.key(2)).map(|found| match found.body().value() {
         ValueRef::String(string) if parse_integer(string).is_some() => "int",
         ValueRef::String(string) if string.len() <= 44 => "embstr",
         ValueRef::String(_) => "raw",
@@ -175,7 +175,7 @@ fn encoding(call: &mut Call, args: Args) -> Result {
 
 fn usage(call: &mut Call, args: Args, wants_frequency: bool) -> Result {
     const CAVEAT: &str = "Please note that when switching between policies at runtime LRU and LFU data will take some time to adjust.";
-    match (call.store.inspect(args.key(2)), wants_frequency, call.shared.config.policy().is_lfu()) {
+    match (call.store.peek(args.key(2)), wants_frequency, call.shared.config.policy().is_lfu()) {
         (None, ..) => call.reply.null(),
         (Some(found), true, true) => call.reply.integer(found.frequency().into()),
         (Some(found), false, false) => call.reply.integer(found.idle_seconds().into()),
@@ -194,7 +194,7 @@ fn usage(call: &mut Call, args: Args, wants_frequency: bool) -> Result {
 }
 
 fn refcount(call: &mut Call, args: Args) -> Result {
-    match call.store.inspect(args.key(2)) {
+    match call.store.peek(args.key(2)) {
         Some(_) => call.reply.integer(1),
         None => call.reply.null(),
     }

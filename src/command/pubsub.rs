@@ -91,8 +91,12 @@ fn channels(call: &mut Call, args: Args, kind: ChannelKind) -> Result {
     if args.len() > 3 {
         return Err(super::introspection::subcommand_syntax(args));
     }
-    let pattern = args.from(2).next().unwrap_or(b"*");
-    let names = call.shared.pubsub.names(kind).filter(|name| glob::matches(pattern, name));
+    let pattern = args.from(2).next();
+    let names = call
+        .shared
+        .pubsub
+        .names(kind)
+        .filter(|name| pattern.is_none_or(|pattern| glob::matches(pattern, name)));
     call.reply.counted_array(|reply| names.map(|name| reply.bulk(name)).count());
     Ok(())
 }

@@ -46,8 +46,13 @@ impl<'a> ScanOptions<'a> {
     }
 
     pub fn matches(&self, name: &[u8]) -> bool {
-        self.pattern.is_none_or(|pattern| glob::matches(pattern, name))
+        passes(self.pattern, name)
     }
+}
+
+/// A lone star is no filter at all, so it passes the empty name too.
+fn passes(pattern: Option<&[u8]>, name: &[u8]) -> bool {
+    pattern.is_none_or(|pattern| pattern == b"*" || glob::matches(pattern, name))
 }
 
 /// Starts a SCAN reply. The array of what was found must follow.
@@ -64,9 +69,9 @@ fn keys(call: &mut Call, args: Args) -> Result {
     if args.len() > 2 {
         return Err(Error::arity("keys"));
     }
-    let pattern = args.from(1).next().unwrap_or(b"*");
+    let pattern = args.from(1).next();
     let keys = call.store.scan(0, u64::MAX).1.map(|body| body.key());
-    reply_keys(call.reply, keys.filter(|key| glob::matches(pattern, key)));
+    reply_keys(call.reply, keys.filter(|key| passes(pattern, key)));
     Ok(())
 }
 

@@ -1,0 +1,91 @@
+//! `maxkeys` and `maxmemory`.
+
+use crate::support::{Process, Scratch, connect, eventually, server};
+
+const OOM: &str = "-OOM command not allowed when used memory > 'maxmemory'.";
+
+#[test]
+fn lru_keeps_exactly_the_latest_and_the_same_ones_after_a_crash() {
+    let folder = Scratch::new();
+    let process = Process::start_after("export MAX_KEYS=5;", folder.path(), &[]);
+    assert!(process.messages.text().contains("allkeys-lru"));
+    let mut client = process.connect();
+    client.run_all((0..10).map(|n| format!("SET {n} v")));
+    assert_eq!(client.sorted("KEYS *"), ["5", "6", "7", "8", "9"]);
+    client.expect(&[("GET 5", "v"), ("SET a v", "OK")]);
+    assert_eq!(client.number("evicted_keys"), 6);
+    drop(process);
+    let process = Process::start(folder.path(), &["--maxkeys", "5"]);
+    assert_eq!(process.connect().sorted("KEYS *"), ["5", "7", "8", "9", "a"]);
+}
+
+#[test]
+fn without_eviction_only_growth_is_refused() {
+    let server = server(&[("maxkeys", "2"), ("maxmemory-policy", "noeviction")]);
+    connect(&server).expect(&[
+        ("SET a 1", "OK"),
+        ("MSET b 1 c 1", OOM),
+        ("MSET b 1 b 2", "OK"),
+        ("SET c 1", OOM),
+        ("COPY a c", OOM),
+        ("INCR a", "2"),
+        ("RENAME a c", "OK"),
+        ("CONFIG SET maxkeys 0 maxmemory 1", "OK"),
+        ("SET c 1", OOM),
+        ("GET c", "2"),
+        ("DEL b c", "2"),
+    ]);
+}
+
+#[test]
+fn a_value_larger_than_the_limit_leaves_the_cache_alone() {
+    let server = server(&[("maxmemory", "1mb"), ("maxmemory-policy", "allkeys-lru")]);
+    connect(&server).expect(&[
+        ("SET a 1", "OK"),
+        (&format!("SET big {}", "v".repeat(2 << 20)), OOM),
+        ("SETRANGE big 2000000 x", OOM),
+        ("KEYS *", "[a]"),
+    ]);
+}
+
+#[test]
+fn every_policy_keeps_to_maxmemory_and_to_a_lowered_one() {
+    for policy in ["lru", "lfu", "random"]
+        .iter()
+        .flat_map(|kind| [format!("allkeys-{kind}"), format!("volatile-{kind}")])
+        .chain(["allkeys-s3fifo".into(), "volatile-ttl".into()])
+    {
+        let server = server(&[("maxmemory", "1mb"), ("maxmemory-policy", &policy)]);
+        let mut client = connect(&server);
+        client.run_all((0..9000).map(|n| format!("SET {n} {} EX 999", "v".repeat(1 + n % 200))));
+        assert!((900_000..=1 << 20).contains(&client.number("used_memory_dataset")), "{policy}");
+        client.expect(&[("CONFIG SET maxmemory 100kb", "OK"), ("SET new v EX 9999", "OK")]);
+        eventually(|| client.number("used_memory_dataset") <= 100 << 10);
+        assert_ne!(client.ask("DBSIZE"), "0", "{policy}");
+    }
+}
+
+#[test]
+fn buffers_never_evict_data() {
+    let server = server(&[("maxmemory", "1mb"), ("maxmemory-policy", "allkeys-lru")]);
+    let (mut client, mut reader) = (connect(&server), connect(&server));
+    client.run_all((0..90).map(|n| format!("SETRANGE {n} 9999 x")));
+    reader.send(&format!("MGET{}", " 1".repeat(3000)));
+    eventually(|| client.number("used_memory") > 10 << 20);
+    client.expect(&[("SET one more", "OK"), ("DBSIZE", "91")]);
+}
+
+#[test]
+fn use_is_reported_for_each_key() {
+    let server = server(&[]);
+    let mut client = connect(&server);
+    client.expect(&[("SETRANGE k 9999 x", "10000")]);
+    assert!((10_000..10_300).contains(&client.ask("MEMORY USAGE k").parse().unwrap()));
+    server.advance_clock(std::time::Duration::from_secs(500));
+    assert!((500..560).contains(&client.ask("OBJECT IDLETIME k").parse().unwrap()));
+    client.expect(&[
+        ("CONFIG SET maxmemory-policy allkeys-lfu lfu-decay-time 0", "OK"),
+        ("TOUCH k", "1"),
+        ("OBJECT FREQ k", "6"),
+    ]);
+}
