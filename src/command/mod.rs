@@ -27,7 +27,6 @@ mod string;
 mod table;
 mod transaction;
 
-pub use blocked::serve_ready;
 pub use dispatch::{Outcome, Prepared, dispatch};
 pub use info::REDIS_VERSION;
 
