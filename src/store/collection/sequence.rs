@@ -42,8 +42,8 @@ impl<'a> Sequence<'a> {
     #[inline]
     pub fn walk(self, range: Range<usize>, from: End) -> impl Iterator<Item = &'a [u8]> {
         match from {
-            End::Front => Either::Left(self.forward(range)),
-            End::Back => Either::Right(self.backward(range)),
+            End::Back if range.len() > 1 => Either::Right(self.backward(range)),
+            _ => Either::Left(self.forward(range)),
         }
     }
 

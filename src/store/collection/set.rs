@@ -62,18 +62,21 @@ impl Set {
         }
     }
 
-    /// The member that `iter` gives at `position`, which is below `len`.
-    pub fn at(&self, position: usize) -> &[u8] {
+    /// The member that `iter` gives at `position`, which is below `len`. It comes paired with
+    /// nothing, to have the shape of an entry of a hash or sorted set.
+    pub fn at(&self, position: usize) -> (&[u8], ()) {
         match &self.0 {
-            Form::Packed(members) => members.iter_from(position).next().unwrap_or_default(),
-            Form::Large(table) => table.at(position).0,
+            Form::Packed(members) => (members.iter_from(position).next().unwrap_or_default(), ()),
+            Form::Large(table) => (table.at(position).0, ()),
         }
     }
 
     /// The next cursor and about `count` members. A scan starts and ends with cursor 0.
-    pub fn scan(&self, cursor: usize, count: usize) -> (usize, Vec<&[u8]>) {
-        let Form::Large(table) = &self.0 else { return (0, self.iter().collect()) };
-        table.scan(cursor, count, |(member, ())| member)
+    pub fn scan(&self, cursor: usize, count: usize) -> (usize, Vec<(&[u8], ())>) {
+        match &self.0 {
+            Form::Packed(members) => (0, members.iter().map(|member| (member, ())).collect()),
+            Form::Large(table) => table.scan(cursor, count, |(member, ())| (member, ())),
+        }
     }
 
     pub fn contains(&self, member: &[u8]) -> bool {

@@ -176,6 +176,16 @@ impl SortedSet {
     }
 }
 
+impl<'a> FromIterator<Scored<'a>> for SortedSet {
+    fn from_iter<I: IntoIterator<Item = Scored<'a>>>(entries: I) -> Self {
+        let mut set = Self::default();
+        for (member, score) in entries {
+            set.insert(member, score);
+        }
+        set
+    }
+}
+
 impl Indexed {
     fn new(items: &Packed) -> Self {
         let mut order = Tree::leaf(Packed::default());

@@ -74,7 +74,7 @@ fn set_follows_its_model() {
             }
         },
         |set, model| {
-            assert!(set.iter().eq((0..set.len()).map(|position| set.at(position))));
+            assert!(set.iter().eq((0..set.len()).map(|position| set.at(position).0)));
             assert_eq!(set.len(), model.len());
             assert!(model.iter().all(|member| set.contains(member)));
         },
@@ -155,7 +155,7 @@ fn scan_returns_every_member_present_throughout() {
     loop {
         let (next, members) = set.scan(cursor, 10);
         assert!(members.len() <= 10);
-        members.into_iter().for_each(|member| _ = unseen.remove(member));
+        members.into_iter().for_each(|(member, ())| _ = unseen.remove(member));
         if next == 0 {
             break;
         }
