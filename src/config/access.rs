@@ -109,6 +109,14 @@ impl Config {
     pub fn set(&mut self, name: &str, value: &[u8]) -> Result<(), SetError> {
         let name = name.as_bytes();
         let directive = Directive::find(name).ok_or_else(|| SetError::unknown(name))?;
+        let other_file = match directive.name() {
+            "dbfilename" => Some(&self.appendfilename),
+            "appendfilename" => Some(&self.dbfilename),
+            _ => None,
+        };
+        if other_file.is_some_and(|other| other.as_bytes().eq_ignore_ascii_case(value)) {
+            return Err(SetError::refused(name, "the snapshot and the log need different names"));
+        }
         directive.write(self, value).map_err(|mut reason| {
             if let Syntax::Choice(choices) = &directive.syntax()
                 && choices.len() > 2

@@ -24,6 +24,10 @@ impl Assignment {
     pub fn new(place: String, name: &[u8], values: Vec<Vec<u8>>) -> Self {
         Self { place, name: String::from_utf8_lossy(name).into_owned(), values }
     }
+
+    fn setting(&self) -> Option<&'static str> {
+        Directive::find(self.name.as_bytes()).map(Directive::name)
+    }
 }
 
 /// The settings of this process, from its arguments after the program's name, and warnings to log.
@@ -48,7 +52,10 @@ pub(super) fn load_from(
         Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::IsADirectory) => {}
         Err(error) => warnings.push(format!("Cannot read .env, so it is not used: {error}")),
     }
-    apply(&mut config, parse_variables(variables, &mut warnings))?;
+    // A variable may be meant for another program, so one that a flag overrules need not be valid.
+    let mut variables = parse_variables(variables, &mut warnings);
+    variables.retain(|variable| !flags.iter().any(|flag| flag.setting() == variable.setting()));
+    apply(&mut config, variables)?;
     apply(&mut config, flags)?;
 
     let inert: Vec<&str> = config.inert.keys().copied().collect();

@@ -71,7 +71,7 @@ fn each_source_beats_the_one_before() {
     folder.write(".env", "MAYFLY_PORT=2\nMAYFLY_TIMEOUT=2\nMAYFLY_MAXKEYS=2\nMAX_KEYS=9\nPORT=9");
     assert_eq!((folder.config().port, folder.config().maxkeys), (Some(2), 2));
 
-    let variables = [("PORT", "3"), ("MAYFLY_TIMEOUT", "3")];
+    let variables = [("PORT", "tcp://other"), ("MAYFLY_TIMEOUT", "3")];
     let (config, _) = folder.load(&["--port", "4", "--save=3 3"], &variables).unwrap();
     let names = ["maxclients", "maxkeys", "timeout", "port", "save"];
     assert_eq!(names.map(|name| shown(&config, name)), ["1", "2", "3", "4", "3 3"]);
@@ -110,6 +110,7 @@ fn values_take_units_and_are_printed_plainly() {
         ("sweep-threshold", "NaN"),
         ("sweep-threshold", "25"),
         ("dbfilename", "../dump.rdb"),
+        ("dbfilename", "appendonly.aof"),
         ("hz", "often"),
     ] {
         assert!(Config::default().set(name, bad.as_bytes()).is_err(), "{name} {bad}");
