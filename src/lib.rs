@@ -1,4 +1,7 @@
 //! A Redis-compatible cache server whose keys expire on time and whose data survives a crash.
+//!
+//! [`Server::builder`] starts one inside a program or test, and [`client`] talks to it.
+//! The [`guide`] is the manual; [`guide::embedding`] is the place to start.
 
 mod binary;
 mod bytes;
@@ -8,6 +11,7 @@ mod command;
 mod config;
 mod engine;
 mod glob;
+pub mod guide;
 mod hash;
 mod http;
 mod log;
@@ -23,3 +27,7 @@ mod sys;
 mod translator;
 
 pub use server::{Builder, Server, main, run_server};
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

@@ -44,7 +44,7 @@ impl Builder {
     /// The [settings reference](crate::guide::settings) lists them.
     pub fn set(mut self, name: &str, value: impl Display) -> Self {
         if let Err(error) = self.config.set(name, value.to_string().as_bytes()) {
-            self.error.get_or_insert(format!("{name}: {error}"));
+            self.error.get_or_insert(error.to_string());
         }
         self.config.uses_files |= name.eq_ignore_ascii_case("dir");
         self

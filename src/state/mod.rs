@@ -124,6 +124,7 @@ impl Shared {
         store.notices.verbose = events.contains(Events::NEW) || events.contains(Events::MISS);
         self.clients.limits = config.client_output_buffer_limit;
         self.log.set_level(config.loglevel);
+self.persistence.configure(config);
         self.stats.slowlog.truncate(config.slowlog_max_len);
     }
 
