@@ -91,26 +91,20 @@ fn hello(call: &mut Call, args: Args) -> Result {
         Some(Some(_)) => return Err(Error::fixed("NOPROTO unsupported protocol version")),
         Some(None) => return Err(Error::new("Protocol version is not an integer or out of range")),
     };
-    let (mut cursor, mut credentials, mut name) = (args.cursor(2), None, None);
+    let mut cursor = args.cursor(2);
     while !cursor.is_done() {
         if cursor.remaining() >= 3 && cursor.take("AUTH") {
-            credentials = Some((cursor.word()?, cursor.word()?));
+            authenticate(call, cursor.word()?, cursor.word()?)?;
         } else if let Some(word) = cursor.take_value("SETNAME") {
-            name = Some(super::client::label(word, "Client names")?);
+            call.client().name = super::client::label(word, "Client names")?;
         } else {
             return Err(Error::about("Syntax error in HELLO option '", cursor.word()?, "'"));
         }
-    }
-    if let Some((user, password)) = credentials {
-        authenticate(call, user, password)?;
     }
     if !call.client().authenticated && call.shared.config.requirepass.is_some() {
         return Err(Error::fixed(
             "NOAUTH HELLO must be called with the client already authenticated, otherwise the HELLO AUTH <user> <pass> option can be used to authenticate the client and select the RESP protocol version at the same time",
         ));
-    }
-    if let Some(name) = name {
-        call.client().name = name;
     }
     (call.reply.resp3, call.client().pushes.resp3) = (resp3, resp3);
 

@@ -97,13 +97,13 @@ pub fn record_time(call: &mut Call, args: Args, elapsed: Duration) {
     shared.stats.slowlog.truncate(shared.config.slowlog_max_len);
 }
 
-pub fn feed_monitors(call: &mut Call, db: usize, args: Args) {
+pub fn feed_monitors(call: &mut Call, args: Args) {
     if call.command.has(ADMIN) || call.woken_by.is_some() {
         return;
     }
-    let (shared, micros) = (&mut *call.shared, call.store.now * 1000);
-    let micros = shared.clock.now_us().max(micros);
-    let address = &shared.clients[call.id].peer.address;
+    let shared = &mut *call.shared;
+    let (micros, client) = (shared.clock.now_us(), &shared.clients[call.id]);
+    let (db, address) = (client.db, &client.peer.address);
     let mut line = format!("{}.{:06} [{db} {address}]", micros / 1_000_000, micros % 1_000_000);
     for word in public_words(&call.command.full_name, args) {
         // Quoting a huge value under the lock would stall everyone for a line that nobody reads.

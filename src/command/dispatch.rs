@@ -213,7 +213,7 @@ pub(super) fn invoke(call: &mut Call, args: Args) -> Outcome {
         diagnostics::record_time(call, args, started.elapsed());
     }
     if !call.shared.monitors.is_empty() {
-        diagnostics::feed_monitors(call, db, args);
+        diagnostics::feed_monitors(call, args);
     }
     Outcome { deferred: false, wrote: call.effect != Effect::None, slow: timed }
 }

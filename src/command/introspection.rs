@@ -78,7 +78,8 @@ fn categories(command: &Listed) -> Vec<&'static str> {
 fn list(call: &mut Call, args: Args) -> Result {
     let mut cursor = args.cursor(2);
     let filtered = cursor.remaining() == 3 && cursor.take("FILTERBY");
-    let filters: [(&str, fn(&Listed, &[u8]) -> bool); 3] = [
+    type Filter = fn(&Listed, &[u8]) -> bool;
+    let filters: [(&str, Filter); 3] = [
         ("MODULE", |_, _| false),
         ("ACLCAT", |command, wanted| {
             categories(command).iter().any(|name| name.as_bytes() == wanted)

@@ -27,7 +27,7 @@ mod string;
 mod table;
 mod transaction;
 
-pub use dispatch::{Outcome, Prepared, dispatch};
+pub use dispatch::{Prepared, dispatch};
 pub use info::REDIS_VERSION;
 
 use row::Family;

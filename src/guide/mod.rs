@@ -19,6 +19,5 @@ pages!(
     persistence,
     replication,
     settings,
-    testing,
-    types
+    testing
 );

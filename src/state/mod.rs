@@ -17,7 +17,7 @@ pub use client::{Class, Client, Closing, Gauges, Peer, ReplyMode, Role, Route, T
 pub use clients::{ClientId, Clients};
 pub use journal::Journal;
 pub use pubsub::{ChannelKind, PubSub};
-pub use stats::{CommandStats, SlowEntry, Stats, Traffic};
+pub use stats::{SlowEntry, Stats, Traffic};
 pub use wakeups::{Signal, Wakeups};
 pub use watching::Watching;
 
@@ -124,7 +124,7 @@ impl Shared {
         store.notices.verbose = events.contains(Events::NEW) || events.contains(Events::MISS);
         self.clients.limits = config.client_output_buffer_limit;
         self.log.set_level(config.loglevel);
-self.persistence.configure(config);
+        self.persistence.configure(config);
         self.stats.slowlog.truncate(config.slowlog_max_len);
     }
 

@@ -25,7 +25,7 @@ pub use eviction::{Limits, Room};
 pub use expiry::{DueKeys, Swept};
 pub use notices::{Notice, Notices};
 pub use policy::{ExpiryMode, Policy};
-pub use snapshot::{Record, Snapshot};
+pub use snapshot::Snapshot;
 pub use value::{Collection, Value, ValueRef};
 
 use eviction::Evictor;

@@ -22,8 +22,6 @@ pub struct Record {
 #[must_use]
 pub struct Snapshot {
     id: u64,
-    /// Keys in the snapshot, those past their deadline but not yet removed included.
-    pub keys: usize,
 }
 
 /// One snapshot's progress through one table. It stays with the table through SWAPDB and FLUSHDB.
@@ -111,7 +109,7 @@ impl Store {
             let (end, done) = (table.len(), vec![0; table.len().div_ceil(64) as usize]);
             table.walks.push(Walk { id, db, cursor: 0, end, done, saved: Vec::new() });
         }
-        Snapshot { id, keys: self.totals().keys }
+        Snapshot { id }
     }
 
     /// Appends the next records, in no particular order of database. False once there are no more.

@@ -1,5 +1,6 @@
 //! The store against simple models.
 
+use super::snapshot::Record;
 use super::*;
 use crate::bytes::{Bytes, LARGE};
 use rand::{Rng, SeedableRng};

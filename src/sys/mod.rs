@@ -17,7 +17,7 @@ pub mod socket;
 pub use epoll::Poller;
 #[cfg(any(mayfly_poll, not(target_os = "linux")))]
 pub use poll::Poller;
-pub use readiness::{Interest, Ready, Waker};
+pub use readiness::{Interest, Waker};
 
 use std::ffi::c_int;
 use std::io;
