@@ -48,6 +48,13 @@ impl RealDisk {
     }
 }
 
+impl Drop for RealDisk {
+    /// Closing is not enough: a child that another thread has just forked shares the lock.
+    fn drop(&mut self) {
+        let _ = self.folder.unlock();
+    }
+}
+
 impl Disk for RealDisk {
     fn open(&self, name: &str, mode: Mode) -> io::Result<File> {
         if mode == Mode::Create {
