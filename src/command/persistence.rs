@@ -46,7 +46,8 @@ fn running(call: &Call) -> Result<Purpose> {
 
 /// Starts a snapshot, or schedules it behind another or a transaction. Tells which, in a word.
 fn request(call: &mut Call, purpose: Purpose) -> &'static str {
-    if call.may_block && !call.shared.persistence.running.any() {
+    let status = &call.shared.persistence;
+    if call.may_block && !status.running.any() && !status.scheduled.any() {
         call.shared.start_snapshot(call.store, purpose);
         "started"
     } else {
@@ -62,10 +63,23 @@ fn save(call: &mut Call, _: Args) -> Result {
     if !call.may_block {
         return Err(Error::new("SAVE cannot wait here"));
     }
-    let attempt = call.shared.schedule_snapshot(Purpose::SAVE);
+    answer_after_snapshot(call, Purpose::SAVE);
+    Ok(())
+}
+
+/// Answers the `CONFIG SET` that switched the log on, once the log protects the next write.
+pub fn confirm_log_is_on(call: &mut Call) {
+    if call.may_block && call.shared.persistence.log_awaits_snapshot(&call.shared.config) {
+        answer_after_snapshot(call, Purpose::REWRITE);
+    } else {
+        call.reply.ok();
+    }
+}
+
+fn answer_after_snapshot(call: &mut Call, purpose: Purpose) {
+    let attempt = call.shared.schedule_snapshot(purpose);
     call.shared.persistence.savers.push((attempt, call.id));
     call.park(Wait::Task, None);
-    Ok(())
 }
 
 fn bgsave(call: &mut Call, args: Args) -> Result {

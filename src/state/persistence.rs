@@ -41,7 +41,7 @@ pub struct Persistence {
     pub running: Purpose,
     /// Fixed by a command, and not yet picked up by the saver.
     pub moment: Option<Moment>,
-    /// Clients in `SAVE`, each with the attempt that answers it.
+    /// Clients that wait for a snapshot, each with the attempt that answers it.
     pub savers: Vec<(u64, ClientId)>,
     /// Attempts at a snapshot that have ended, well or not.
     pub attempts: u64,

@@ -281,7 +281,9 @@ def sample(mayfly: str, path: Path) -> None:
 def main(mayfly: str, samples: str | None = None) -> None:
     checks: dict[str, Callable[[], object]] = {
         "Redis's snapshot": partial(redis_snapshot, mayfly),
-        "Redis's snapshot without a checksum": partial(redis_snapshot, mayfly, "--rdbchecksum", "no"),
+        "Redis's snapshot without a checksum": partial(
+            redis_snapshot, mayfly, "--rdbchecksum", "no"
+        ),
         "Redis's appendonlydir, RDB base": partial(redis_log, mayfly, "yes", False),
         "Redis's appendonlydir, AOF base": partial(redis_log, mayfly, "no", False),
         "single-file log with a preamble": partial(redis_log, mayfly, "yes", True),

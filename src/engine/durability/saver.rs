@@ -161,9 +161,7 @@ pub fn write(
         while !engine.is_stopping() {
             let has_more =
                 engine.lock_politely().store.snapshot_slice(&moment.snapshot, &mut records);
-            for record in records.drain(..) {
-                draft.add(record.db, record.body.key(), record.body.value(), record.deadline)?;
-            }
+            records.drain(..).try_for_each(|record| draft.add(&record))?;
             if !has_more {
                 return Ok(draft);
             }

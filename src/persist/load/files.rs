@@ -194,6 +194,8 @@ impl<'a> Loader<'a> {
         part: Part,
     ) -> Result<(), Problem> {
         let request = batch.request(index);
+        // An unknown command's error goes on to quote raw arguments.
+        let error = error.split(", with args").next().unwrap_or(error);
         let shown = request.words().take(2).map(|word| quoted(&word[..word.len().min(100)]));
         let what = format!("{} fails with: {error}", shown.collect::<Vec<_>>().join(" "));
         let problem = |what| Problem::new(name, what).at(batch.offset(index));

@@ -14,7 +14,7 @@ mod writer;
 
 pub use input::{Error, Fault};
 pub use payload::{PayloadError, dump, is_newer_than_ours, restore};
-pub use reader::{Entry, Item, Reader, Unsupported};
+pub use reader::{Entry, Item, Reader};
 pub use writer::Writer;
 
 /// What every file starts with, before four digits of version.
