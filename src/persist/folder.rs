@@ -3,7 +3,7 @@
 use super::disk::{Disk, File, Mode, Section, if_found};
 use super::lineage::{COVERAGE_FIELD, Coverage, FORMAT, FORMAT_FIELD};
 use super::rdb;
-use crate::store::Record;
+use crate::store::Body;
 use std::io::{self, Write};
 use std::sync::Arc;
 
@@ -139,9 +139,9 @@ pub struct SnapshotDraft {
 }
 
 impl SnapshotDraft {
-    pub fn add(&mut self, Record { db, deadline, body }: &Record) -> io::Result<()> {
+    pub fn add(&mut self, db: usize, body: &Body, deadline: Option<u64>) -> io::Result<()> {
         self.keys += 1;
-        self.writer.entry(*db, body.key(), body.value(), *deadline)
+        self.writer.entry(db, body.key(), body.value(), deadline)
     }
 
     /// Makes this the folder's snapshot, for good.

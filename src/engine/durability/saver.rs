@@ -161,7 +161,9 @@ pub fn write(
         while !engine.is_stopping() {
             let has_more =
                 engine.lock_politely().store.snapshot_slice(&moment.snapshot, &mut records);
-            records.drain(..).try_for_each(|record| draft.add(&record))?;
+            records
+                .drain(..)
+                .try_for_each(|record| draft.add(record.db, &record.body, record.deadline))?;
             if !has_more {
                 return Ok(draft);
             }
