@@ -13,6 +13,7 @@ POPULATIONS: dict[bytes, tuple[str, str]] = {
     b"HRANDFIELD": ("HKEYS key", "HGETALL key"),
     b"ZRANDMEMBER": ("ZRANGE key 0 -1", "ZRANGE key 0 -1 WITHSCORES"),
 }
+FURTHEST_BIT = 300
 SCAN_WIDTHS = {b"SCAN": 1, b"SSCAN": 1, b"HSCAN": 2, b"ZSCAN": 2}
 
 
@@ -74,6 +75,17 @@ def _finish_scans(pair: Pair, command: Command, replies: list[Frame]) -> None:
 
     if command[place] == b"0":  # Any other cursor means something only to the server that gave it.
         same("a whole scan", *map(everything, pair.clients, replies))
+
+
+def pads_in_silence(command: Command, pair: Pair | None) -> bool:
+    """A BITFIELD write that fails still pads the string. Redis 7.0 forgets to count that as a
+    change, so its log, replicas and watchers miss it; Mayfly counts it. With a `pair`, this pads
+    the string first, so that the rest of the command can be compared."""
+    if command[0].upper() != b"BITFIELD" or b"FAIL" not in (word.upper() for word in command):
+        return False
+    if pair is not None:
+        same("padding", *pair.run("BITFIELD", command[1], "INCRBY", "u1", FURTHEST_BIT, 0))
+    return pair is None
 
 
 def depends_on_layout(command: Command, pair: Pair | None) -> bool:

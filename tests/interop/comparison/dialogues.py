@@ -64,7 +64,7 @@ CONFIG GET notify-keyspace-events
 CONFIG SET notify-keyspace-events Elg$xe
 CONFIG GET notify-keyspace-events
 CONFIG SET notify-keyspace-events Q
-CONFIG SET client-output-buffer-limit "pubsub 1mb 512kb 10"
+CONFIG SET client-output-buffer-limit "normal 2gb 0 0 pubsub 1mb 512kb 10"
 CONFIG GET client-output-buffer-limit
 CONFIG RESETSTAT
 CONFIG REWRITE

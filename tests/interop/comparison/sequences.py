@@ -70,7 +70,8 @@ class Player:
         queued = self._queued.get(step.connection)
         if name == b"KEYS" and len(command) == 1:  # Redis refuses it; Mayfly lists every key.
             return
-        if chance.depends_on_layout(command, pair if queued is None else None):
+        at_once = pair if queued is None else None
+        if chance.depends_on_layout(command, at_once) or chance.pads_in_silence(command, at_once):
             return
         if queued is None and _may_wait_long(command):
             return
@@ -201,5 +202,7 @@ def _without_free_order(command: Command, frames: list[Frame]) -> object:
         rows = [leaves(frame) for frame in frames]
         counts = [(frame.kind, row[::2]) for frame, row in zip(frames, rows, strict=True)]
         return counts, sorted(repr(row[1:2]) for row in rows)
+    # A RESP3 push may come before or after a reply, and patterns are tried in any order.
+    frames = sorted(frames, key=lambda frame: frame.kind == ">")
     by_pattern = [frame for frame in frames if leaves(frame)[:1] == [b"pmessage"]]
     return [frame for frame in frames if frame not in by_pattern], sorted(by_pattern, key=repr)
