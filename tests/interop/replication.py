@@ -2,6 +2,7 @@
 """Replicates random writes between Mayfly and Redis, in every pairing, over a link that breaks."""
 
 import argparse
+import itertools
 import time
 from collections.abc import Callable
 from functools import partial
@@ -86,9 +87,14 @@ class Pairing:
 
     def evict(self) -> None:
         before = self.statistic("evicted_keys")
-        limit = int(self.leader.info("memory")["used_memory"])
-        self.leader.call("CONFIG", "SET", "maxmemory", limit)
-        self.write_until(lambda: self.statistic("evicted_keys") > before + 20, "evictions")
+        # The limit is lowered in steps, since some of what is in use does not count against it.
+        limits = itertools.count(int(self.leader.info("memory")["used_memory"]), -20_000)
+
+        def squeeze() -> bool:
+            self.leader.call("CONFIG", "SET", "maxmemory", max(1, next(limits)))
+            return self.statistic("evicted_keys") > before + 20
+
+        self.write_until(squeeze, "evictions")
         self.leader.call("CONFIG", "SET", "maxmemory", 0)
         self.writer.write(500)
         self.converge("after evictions")
@@ -158,7 +164,8 @@ def check_unknown_write(mayfly: str) -> None:
         wait_until(lambda: not is_linked(follower), "replication to stop")
         wait_until(lambda: "xadd" in replica.log().lower(), "the log to name the command")
         expect(
-            "xadd" in str(follower.info("replication")).lower(), "INFO does not name the command"
+            "xadd" in follower.info("replication")["master_link_error"].lower(),
+            "INFO does not name the command",
         )
         expect_equal(follower.call("MGET", "before", "after"), [b"1", None], "the replica's keys")
 
