@@ -1,9 +1,10 @@
 //! Ranges of a sorted set. Whatever bounds one, it is first turned into a span of ranks.
 
 use super::browse::reply_entries;
-use super::{counted_from, measure, remove, span, store_result, window};
+use super::{counted_from, measure, span, store_result, window};
 use crate::command::{args::integer, prelude::*};
 use crate::number::float::parse_float_loosely;
+use crate::store::Found;
 use crate::store::collection::End::{self, Back, Front};
 use crate::store::collection::SortedSet;
 use By::{Lex, Rank, Score};
@@ -193,8 +194,10 @@ fn list(call: &mut Call, args: Args, fixed: Option<(By, End)>) -> Result {
 fn zrangestore(call: &mut Call, args: Args) -> Result {
     let query = Query::parse(args.cursor(3), None, true)?;
     let source = call.store.read_collection::<SortedSet>(args.key(2))?;
-    let set: SortedSet =
-        source.into_iter().flat_map(|set| set.range(query.ranks(set), Front)).collect();
+    let mut set = SortedSet::default();
+    for (member, score) in source.into_iter().flat_map(|all| all.range(query.ranks(all), Front)) {
+        set.insert(member, score);
+    }
     store_result(call, args.key(1), (Events::SORTED_SET, "zrangestore"), set.len(), set);
     Ok(())
 }
@@ -206,9 +209,19 @@ fn count(call: &mut Call, args: Args, by: By) -> Result {
 
 fn remove_range(call: &mut Call, args: Args, by: By) -> Result {
     let bounds = Bounds::parse(by, Front, args.get(2), args.get(3))?;
-    remove(call, args, (Events::SORTED_SET, call.command.name), |set: &mut SortedSet| {
-        let ranks = bounds.ranks(set);
-        set.remove_range(ranks.clone());
-        ranks.len()
-    })
+    let (key, event) = (args.key(1), call.command.name);
+    let set = call.store.peek(key).map(Found::collection::<SortedSet>).transpose()?;
+    let (ranks, len) = set.map_or((0..0, 0), |set| (bounds.ranks(set), set.len()));
+    call.reply.count(ranks.len());
+    if ranks.is_empty() {
+        return Ok(());
+    }
+    if ranks.len() == len {
+        // Removing the whole key frees a large set outside the lock.
+        call.store.remove(key);
+    } else {
+        call.store.update(key, |set: &mut SortedSet| set.remove_range(ranks))?;
+    }
+    call.changed(Events::SORTED_SET, event, key);
+    Ok(())
 }

@@ -1,17 +1,21 @@
-//! A short run of byte strings in one allocation of exactly their size.
+//! A short run of byte strings in one allocation.
 
 use super::allocation_size;
-use std::mem::take;
 use std::ops::Range;
 
-const HEADER: usize = size_of::<u16>();
+const HEADER: usize = 4;
+/// A shorter run is cheap to copy, so it is given no room to grow.
+const ROOMY_FROM: usize = 256;
+const MAX_GAP: usize = u8::MAX as usize;
 /// In place of a one-byte length: four bytes of length follow.
 const LONG: u8 = u8::MAX;
 
 /// An item to be written, given as two pieces so that callers need not join them first.
 pub type Pieces<'a> = [&'a [u8]; 2];
 
-/// A `u16` count, then each item after its length. No bytes at all when there are no items.
+/// A header, a gap, each item after its length, and another gap. The header is a `u16` count and
+/// the sizes of the gaps, which let most edits at either end leave the other items where they are.
+/// No bytes at all when there are no items.
 #[derive(Clone, Debug, Default)]
 pub struct Packed(Box<[u8]>);
 
@@ -78,33 +82,59 @@ impl Packed {
 
     #[inline]
     fn body(&self) -> &[u8] {
-        self.0.get(HEADER..).unwrap_or_default()
+        &self.0[self.body_span()]
+    }
+
+    #[inline]
+    fn body_span(&self) -> Range<usize> {
+        let Some(&[_, _, front, back]) = self.0.first_chunk() else { return 0..0 };
+        HEADER + usize::from(front)..self.0.len() - usize::from(back)
     }
 
     /// Replaces a span of the body by `pieces`, which leaves `len` items.
     #[inline]
     fn rewrite(&mut self, span: Range<usize>, pieces: &[&[u8]], len: usize) {
-        let old_size = HEADER + self.body().len();
-        let mut bytes = take(&mut self.0).into_vec();
         if len == 0 {
+            *self = Self::default();
             return;
         }
-        let added: usize = pieces.iter().map(|piece| piece.len()).sum();
-        let (size, mut at) = (old_size - span.len() + added, HEADER + span.start);
-        if size > bytes.len() {
-            bytes.reserve_exact(size - bytes.len());
-            bytes.resize(size, 0);
-        }
-        if added != span.len() {
-            bytes.copy_within(HEADER + span.end..old_size, at + added);
-        }
+        let (old, added) =
+            (self.body_span(), pieces.iter().map(|piece| piece.len()).sum::<usize>());
+        let (before, after) = (old.start..old.start + span.start, old.start + span.end..old.end);
+        let size = before.len() + added + after.len();
+        // Whichever side of the edit is shorter gives way.
+        let moves_front = before.len() < after.len();
+        let start = if moves_front { old.end.saturating_sub(size) } else { old.start };
+        let allowed = 0..=(size / 2 + 16).min(MAX_GAP);
+        let gap = |gap: Option<usize>| gap.filter(|gap| allowed.contains(gap));
+        let (front, back) = (start.checked_sub(HEADER), self.0.len().checked_sub(start + size));
+        let (front, back) = if let Some(gaps) = gap(front).zip(gap(back)) {
+            match moves_front {
+                _ if added == span.len() => {}
+                true => self.0.copy_within(before.clone(), start),
+                false => self.0.copy_within(after, start + before.len() + added),
+            }
+            gaps
+        } else {
+            let room =
+                if size < ROOMY_FROM || added <= span.len() { 0 } else { (size / 4).min(MAX_GAP) };
+            let (front, back) = if moves_front { (room, 0) } else { (0, room) };
+            let mut bytes = Vec::with_capacity(HEADER + size + room);
+            bytes.resize(HEADER + front, 0);
+            bytes.extend_from_slice(&self.0[before.clone()]);
+            bytes.resize(bytes.len() + added, 0);
+            bytes.extend_from_slice(&self.0[after]);
+            bytes.resize(bytes.len() + back, 0);
+            self.0 = bytes.into_boxed_slice();
+            (front, back)
+        };
+        let mut at = HEADER + front + before.len();
         for piece in pieces {
-            bytes[at..at + piece.len()].copy_from_slice(piece);
+            self.0[at..at + piece.len()].copy_from_slice(piece);
             at += piece.len();
         }
-        bytes[..HEADER].copy_from_slice(&(len as u16).to_le_bytes());
-        bytes.truncate(size);
-        self.0 = bytes.into_boxed_slice();
+        let [low, high] = (len as u16).to_le_bytes();
+        self.0[..HEADER].copy_from_slice(&[low, high, front as u8, back as u8]);
     }
 }
 

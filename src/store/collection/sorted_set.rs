@@ -117,8 +117,6 @@ impl SortedSet {
 
     /// Sets a member's score and returns the one that it had.
     pub fn replace(&mut self, member: &[u8], score: f64) -> Option<f64> {
-        // Turns minus zero into zero, so that equal scores are spelled alike.
-        let score = score + 0.0;
         let items = match &mut self.0 {
             Form::Packed(items) => items,
             Form::Large(large) => return Arc::make_mut(large).replace(member, score),
@@ -134,7 +132,9 @@ impl SortedSet {
             }
         }
         let next = items.iter().locate(|item| !precedes(decode(item), (member, score)));
-        items.insert(next.map_or(Place::END, |(place, _)| place), [&score.to_le_bytes(), member]);
+        // As in Redis, a small sorted set turns minus zero into zero and a large one keeps it.
+        let bytes = (score + 0.0).to_le_bytes();
+        items.insert(next.map_or(Place::END, |(place, _)| place), [&bytes, member]);
         old.map(|(_, score)| score)
     }
 
@@ -176,9 +176,14 @@ impl SortedSet {
     }
 }
 
-impl<'a> FromIterator<Scored<'a>> for SortedSet {
-    fn from_iter<I: IntoIterator<Item = Scored<'a>>>(entries: I) -> Self {
+impl From<Vec<Scored<'_>>> for SortedSet {
+    fn from(entries: Vec<Scored>) -> Self {
         let mut set = Self::default();
+        if entries.len() > MAX_PACKED_MEMBERS
+            || entries.iter().any(|(member, _)| member.len() > MAX_PACKED_ITEM)
+        {
+            set.0 = Form::Large(Arc::new(Indexed::new(&Packed::default())));
+        }
         for (member, score) in entries {
             set.insert(member, score);
         }
@@ -197,6 +202,10 @@ impl Indexed {
         let old = self.scores.insert(member, score);
         if let Some(old) = old {
             if old == score {
+                // Zero equals minus zero, and the one that came first stays.
+                if old.to_bits() != score.to_bits() {
+                    self.scores.insert(member, old);
+                }
                 return Some(old);
             }
             let rank = self.rank(member, old);
