@@ -19,5 +19,6 @@ pages!(
     persistence,
     replication,
     settings,
-    testing
+    testing,
+    types
 );
