@@ -68,7 +68,7 @@ pub fn run_syncer(engine: &Engine) {
     let mut last_round = Instant::now();
     while !engine.is_stopping() {
         let state = engine.lock();
-        let failing = state.shared.persistence.log_error().is_some();
+        let failing = state.shared.persistence.refusal().is_some();
         let interval = if failing { RETRY_INTERVAL } else { SYNC_INTERVAL };
         if let Some(rest) = interval.checked_sub(last_round.elapsed()) {
             drop(state.wait(Signal::Saver, rest));

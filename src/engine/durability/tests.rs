@@ -51,8 +51,12 @@ struct Node {
 
 /// The history's commands. None of them can be repeated or left out unnoticed.
 fn transaction(number: usize) -> [String; 6] {
-    ["MULTI", "SELECT 0", "INCR count", "SELECT 1", &format!("APPEND trail {number},"), "EXEC"]
-        .map(String::from)
+    let mut halves = [["SELECT 0", "INCR count"], ["SELECT 1", &format!("APPEND trail {number},")]]
+        .map(|half| half.map(String::from));
+    // It starts in the database where the last one ended, so the journal can leave out a SELECT.
+    halves.rotate_left(number % 2);
+    let [[a, b], [c, d]] = halves;
+    ["MULTI".into(), a, b, c, d, "EXEC".into()]
 }
 
 impl Node {
