@@ -3,7 +3,7 @@
 from .checking import CheckFailed, expect, expect_equal, run_checks, run_program, wait_until
 from .keyspace import Keyspace, differences, dump_keyspace
 from .resp import Argument, Client, Frame, ReplyError, encode
-from .server import REDIS, Process, Server, free_port
+from .server import REDIS, Process, Server, free_port, logs_on_failure
 
 __all__ = [
     "REDIS",
@@ -21,6 +21,7 @@ __all__ = [
     "expect",
     "expect_equal",
     "free_port",
+    "logs_on_failure",
     "run_checks",
     "run_program",
     "wait_until",

@@ -6,6 +6,7 @@ import signal
 import socket
 import subprocess
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Self
 
@@ -104,3 +105,16 @@ class Server(Process):
 
     def client(self, protocol: int = 2) -> Client:
         return Client(self.port, protocol)
+
+
+@contextlib.contextmanager
+def logs_on_failure(*processes: Process) -> Iterator[None]:
+    try:
+        yield
+    except Exception:
+        for process in processes:
+            name = process.command_line()[0]
+            print(
+                f"The log of {name} on port {process.port} ends:", process.log()[-1500:], sep="\n"
+            )
+        raise

@@ -10,19 +10,19 @@ from comparison import table
 from comparison.dialogues import DIALOGUES, check_dialogue
 from comparison.pair import Servers
 from comparison.search import SUBJECTS, search
-from lib import REDIS, Server, run_checks
+from lib import REDIS, Server, logs_on_failure, run_checks
 
 ALL_EVENTS = ("--notify-keyspace-events", "KEAnm")
 
 
 def on_new_servers(mayfly: str, check: Callable[[Servers], None]) -> None:
     # Redis notices a blocking command's timeout only `hz` times a second.
-    with Server(REDIS, *ALL_EVENTS, "--hz", "500") as first, Server(mayfly, *ALL_EVENTS) as second:
-        try:
-            check(Servers(first, second))
-        except OSError:
-            print(f"Redis's log:\n{first.log()[-1500:]}\nMayfly's log:\n{second.log()[-1500:]}")
-            raise
+    with (
+        Server(REDIS, *ALL_EVENTS, "--hz", "500") as first,
+        Server(mayfly, *ALL_EVENTS) as second,
+        logs_on_failure(first, second),
+    ):
+        check(Servers(first, second))
 
 
 def main() -> None:

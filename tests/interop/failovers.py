@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 
 from clients import launcher
-from lib import Client, Process, Server, expect, run_checks, wait_until
+from lib import Client, Process, Server, expect, logs_on_failure, run_checks, wait_until
 
 
 class Sentinel(Process):
@@ -61,7 +61,7 @@ def writing(sentinel: Sentinel) -> Iterator[Path]:
     try:
         yield record
     except Exception:
-        print(errors.read_text()[-1000:], sentinel.log()[-3000:], sep="\n")
+        print("The client's last errors:", errors.read_text()[-1000:], sep="\n")
         raise
     finally:
         child.kill()
@@ -101,7 +101,11 @@ def check(mayfly: str, count: int) -> None:
             wait_until(
                 lambda: client.info("replication")["connected_slaves"] == "2", "the replicas"
             )
-        with Sentinel(first) as sentinel, writing(sentinel) as record:
+        with (
+            Sentinel(first) as sentinel,
+            logs_on_failure(first, second, third, sentinel),
+            writing(sentinel) as record,
+        ):
             wait_for_more_writes(record)
             for _ in range(count):
                 fail_over({s.port: s for s in (first, second, third)}, sentinel, record)

@@ -16,6 +16,7 @@ from lib import (
     dump_keyspace,
     expect,
     expect_equal,
+    logs_on_failure,
     run_checks,
     run_program,
     wait_until,
@@ -34,7 +35,7 @@ Recipe = tuple[str, ...]
 
 def expect_same(expected: Keyspace, server: Server, when: str) -> None:
     found = differences(expected, dump_keyspace(server.port))
-    expect(not found, "\n  ".join([f"the keys differ {when}:", *found, server.log()[-1500:]]))
+    expect(not found, "\n  ".join([f"the keys differ {when}:", *found]))
 
 
 def settled_keyspace(server: Server) -> Keyspace:
@@ -133,12 +134,13 @@ def check_pairing(leading: Recipe, following: Recipe, seed: str, rounds: int) ->
         Link(primary.port) as link,
     ):
         pairing = Pairing(primary, link, replica, seed)
-        pairing.first_sync()
-        for _ in range(rounds):
-            pairing.break_stream()
-            pairing.evict()
-            pairing.break_stream()
-            pairing.break_transfer()
+        with logs_on_failure(primary, replica):
+            pairing.first_sync()
+            for _ in range(rounds):
+                pairing.break_stream()
+                pairing.evict()
+                pairing.break_stream()
+                pairing.break_transfer()
 
 
 def check_backup(mayfly: str, seed: str) -> None:

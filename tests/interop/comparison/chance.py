@@ -4,6 +4,7 @@ from lib import Client, Frame
 from traffic import Command
 
 from .pair import Mismatch, Pair, leaves, same
+from .redis_faults import without_negative_zero
 from .replies import form
 
 # How to list all that a random pick may return: alone, and with its value or score.
@@ -13,7 +14,6 @@ POPULATIONS: dict[bytes, tuple[str, str]] = {
     b"HRANDFIELD": ("HKEYS key", "HGETALL key"),
     b"ZRANDMEMBER": ("ZRANGE key 0 -1", "ZRANGE key 0 -1 WITHSCORES"),
 }
-FURTHEST_BIT = 300
 SCAN_WIDTHS = {b"SCAN": 1, b"SSCAN": 1, b"HSCAN": 2, b"ZSCAN": 2}
 
 
@@ -36,7 +36,7 @@ def follow_up(pair: Pair, command: Command, redis: Frame, mayfly: Frame) -> None
 
 
 def _runs(frame: Frame, width: int) -> list[tuple[bytes | None, ...]]:
-    flat = leaves(frame)
+    flat = leaves(without_negative_zero(frame) if width == 2 else frame)
     return [tuple(flat[i : i + width]) for i in range(0, len(flat), width)]
 
 
@@ -75,17 +75,6 @@ def _finish_scans(pair: Pair, command: Command, replies: list[Frame]) -> None:
 
     if command[place] == b"0":  # Any other cursor means something only to the server that gave it.
         same("a whole scan", *map(everything, pair.clients, replies))
-
-
-def pads_in_silence(command: Command, pair: Pair | None) -> bool:
-    """A BITFIELD write that fails still pads the string. Redis 7.0 forgets to count that as a
-    change, so its log, replicas and watchers miss it; Mayfly counts it. With a `pair`, this pads
-    the string first, so that the rest of the command can be compared."""
-    if command[0].upper() != b"BITFIELD" or b"FAIL" not in (word.upper() for word in command):
-        return False
-    if pair is not None:
-        same("padding", *pair.run("BITFIELD", command[1], "INCRBY", "u1", FURTHEST_BIT, 0))
-    return pair is None
 
 
 def depends_on_layout(command: Command, pair: Pair | None) -> bool:

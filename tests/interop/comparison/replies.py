@@ -4,6 +4,8 @@ from lib import Frame
 from traffic import Command
 from traffic.pools import FIXED_DEADLINES_FROM_MS
 
+from .redis_faults import without_negative_zero
+
 UNORDERED = {b"KEYS", b"SMEMBERS", b"SINTER", b"SUNION", b"SDIFF", b"HKEYS", b"HVALS"}
 MILLISECONDS_A_UNIT = {b"TTL": 1000, b"PTTL": 1, b"EXPIRETIME": 1000, b"PEXPIRETIME": 1}
 
@@ -38,6 +40,8 @@ def agree(command: Command, redis: Frame, mayfly: Frame, slack_ms: float) -> boo
     name = command[0].upper()
     if redis == mayfly:
         return True
+    if name.startswith((b"Z", b"BZ")):
+        return without_negative_zero(redis) == without_negative_zero(mayfly)
     if name in UNORDERED:
         return in_order(redis) == in_order(mayfly)
     if name == b"HGETALL":

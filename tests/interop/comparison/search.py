@@ -7,6 +7,7 @@ from lib import expect
 from traffic import FAMILIES, PUBSUB, WAITING, Generator
 
 from .pair import Mismatch, Servers, show
+from .redis_faults import clear_destination
 from .sequences import Player, Step, SubscribingPlayer, WaitingPlayer
 
 SHARE_DAMAGED = 0.15
@@ -40,10 +41,12 @@ def _mixing(templates: list[str], connections: int) -> Callable[[Generator], lis
 
 def _waits_and_writes(generator: Generator) -> list[Step]:
     random = generator.random
-    connections = [random.choice((0, number)) for number in range(1, 30)]
-    return [
-        Step(c, generator.command(random.choice(WAITING if c else WAKING))) for c in connections
-    ]
+    steps = []
+    for number in range(1, 30):
+        connection = random.choice((0, number))
+        command = generator.command(random.choice(WAITING if connection else WAKING))
+        steps += [Step(connection, each) for each in (*clear_destination(command), command)]
+    return steps
 
 
 SUBJECTS = {

@@ -10,6 +10,7 @@ from traffic import WAITING, Command, names_in
 
 from . import chance
 from .pair import Mismatch, Pair, Servers, leaves, same
+from .redis_faults import step_around
 from .replies import agree, in_order, same_deadline
 
 BLOCKING = {name.upper().encode() for name in names_in(WAITING)}
@@ -71,7 +72,7 @@ class Player:
         if name == b"KEYS" and len(command) == 1:  # Redis refuses it; Mayfly lists every key.
             return
         at_once = pair if queued is None else None
-        if chance.depends_on_layout(command, at_once) or chance.pads_in_silence(command, at_once):
+        if chance.depends_on_layout(command, at_once) or not step_around(command, at_once):
             return
         if queued is None and _may_wait_long(command):
             return

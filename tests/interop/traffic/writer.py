@@ -3,6 +3,7 @@
 from lib import Client
 
 from .grammar import Command, Generator
+from .pools import INT_MIN
 from .templates import DATA, ONE_OF_EACH
 
 SHORT_LIFE_SECONDS = 0.1
@@ -39,8 +40,14 @@ class Writer:
         while True:
             command = self.generator.command(self.random.choice(_TEMPLATES))
             # Redis 7.0 pads the string for a BITFIELD write that fails, and tells no replica.
-            if not _is_unspecified(command) and not (self._is_redis and b"FAIL" in command):
+            is_unsent = self._is_redis and b"FAIL" in command
+            if not (is_unsent or saturates_wrongly(command) or _is_unspecified(command)):
                 return command
+
+
+def saturates_wrongly(command: Command) -> bool:
+    """Redis 7.0 saturates the lowest integer to a field's highest value; Mayfly to its lowest."""
+    return INT_MIN in command and b"SAT" in (word.upper() for word in command)
 
 
 def _is_unspecified(command: Command) -> bool:

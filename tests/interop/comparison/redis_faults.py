@@ -1,0 +1,40 @@
+"""Faults of Redis 7.0 that Mayfly does not copy, and how the comparison steps around each."""
+
+from lib import Frame
+from traffic import Command
+from traffic.writer import saturates_wrongly
+
+from .pair import Pair, same
+
+BEYOND_EVERY_FIELD = 300
+
+
+def step_around(command: Command, pair: Pair | None) -> bool:
+    """Prepares the servers for the command, and says whether it can now be compared.
+
+    There is no `pair` inside a transaction, where nothing can be prepared.
+    """
+    words = [word.upper() for word in command]
+    if words[0] == b"BITFIELD" and b"FAIL" in words:
+        # A write that fails still pads the string, but Redis does not count that as a change: its
+        # log, replicas, watchers and subscribers all miss it.
+        if pair is None:
+            return False
+        same("padding", *pair.run("BITFIELD", command[1], "INCRBY", "u1", BEYOND_EVERY_FIELD, 0))
+    if words[0].startswith(b"SORT") and pair is not None:
+        # SORT fails if an earlier command left ERANGE in errno. Reading a score clears it.
+        pair.run("ZADD", "never written", "XX", 0, "member")
+    return not saturates_wrongly(command)
+
+
+def without_negative_zero(frame: Frame) -> Frame:
+    """Redis turns a score of -0 into 0 in a small sorted set, and keeps it in a large one."""
+    if frame.items is not None:
+        return frame._replace(items=tuple(map(without_negative_zero, frame.items)))
+    return frame._replace(text=b"0") if frame.text == b"-0" else frame
+
+
+def clear_destination(command: Command) -> list[Command]:
+    """Redis wakes no waiting client when a stored result replaces a key of another type."""
+    destinations = {b"SORT": -1, b"ZUNIONSTORE": 1}
+    return [(b"DEL", command[destinations[command[0]]])] if command[0] in destinations else []
