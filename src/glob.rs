@@ -1,17 +1,20 @@
 //! Redis's glob patterns: `*`, `?`, `[a-z]`, `[^a]` and `\` escapes.
 
-/// Steps allowed beyond a fixed number per byte of input. Only a long pattern that nearly matches
-/// a long text at every offset gets there, and it then counts as no match.
-const SPARE_STEPS: usize = 1 << 16;
+/// Steps allowed beyond a fixed number per byte of text. Only a huge pattern, or a long one that
+/// nearly matches at every offset, gets there, and it then counts as no match.
+const SPARE_STEPS: usize = 4096;
 const STEPS_PER_BYTE: usize = 64;
 
-/// Whether `pattern` matches all of `text`. Time is linear in their lengths.
+/// Whether `pattern` matches all of `text`. Time is linear in the text's length.
 pub fn matches(pattern: &[u8], text: &[u8]) -> bool {
     if text.is_empty() {
         // As in Redis, not even a star matches the empty string.
         return pattern.is_empty();
     }
-    let mut budget = SPARE_STEPS + STEPS_PER_BYTE * (pattern.len() + text.len());
+    let mut budget = SPARE_STEPS + STEPS_PER_BYTE * text.len();
+    if pattern.len() > budget {
+        return false;
+    }
     let (mut p, mut t) = (0, 0);
     // Only the latest star needs another try: it can absorb whatever an earlier one could.
     let mut retry = None;

@@ -13,6 +13,7 @@ use crate::store::{DueKeys, Key, Policy, Room, Store};
 pub const EVICTION_SLICE: usize = 256;
 /// Roughly what a key costs beyond its name and value.
 const KEY_OVERHEAD: usize = 256;
+const MEMBER_OVERHEAD: usize = 16;
 
 /// Whether this client may run this command now.
 #[inline]
@@ -56,15 +57,21 @@ pub fn check_writable(shared: &Shared) -> Result {
     if shared.shutdown.is_some() {
         return Err(Error::fixed("ERR the server is shutting down"));
     }
-    if shared.is_replica() {
-        if config.replica_read_only {
-            return Err(Error::fixed("READONLY You can't write against a read only replica."));
-        }
-    } else if config.min_replicas_to_write > 0
+    check_not_read_only(shared)?;
+    if config.min_replicas_to_write > 0
+        && !shared.is_replica()
         && config.min_replicas_max_lag > 0
         && shared.replication.healthy(config.min_replicas_max_lag) < config.min_replicas_to_write
     {
         return Err(Error::fixed("NOREPLICAS Not enough good replicas to write."));
+    }
+    Ok(())
+}
+
+#[inline]
+pub fn check_not_read_only(shared: &Shared) -> Result {
+    if shared.is_replica() && shared.config.replica_read_only {
+        return Err(Error::fixed("READONLY You can't write against a read only replica."));
     }
     Ok(())
 }
@@ -93,9 +100,24 @@ pub fn make_room(store: &mut Store, shared: &mut Shared) -> Result<bool> {
     }
 }
 
+/// Roughly what the value will take. Strings that grow are checked by their handlers.
+fn size_after(store: &Store, command: &Listed, args: Args) -> usize {
+    let adds_members = command.creates == Creates::First
+        && command.keys.first == 1
+        && !matches!(command.group, "string" | "generic" | "bitmap");
+    if !adds_members {
+        return args.request.payload_len();
+    }
+    let held = store.view(args.key(1)).map_or(0, |found| found.body().heap_bytes());
+    held + held / 16 + args.request.payload_len() + MEMBER_OVERHEAD * args.len()
+}
+
 /// Refuses a write for which eviction afterwards could not make room.
 pub fn check_fits(store: &mut Store, config: &Config, command: &Listed, args: Args) -> Result {
-    if command.has(DENYOOM) && can_never_fit(config, args.request.payload_len()) {
+    if command.has(DENYOOM)
+        && config.maxmemory > 0
+        && can_never_fit(config, size_after(store, command, args))
+    {
         return Err(Error::OUT_OF_MEMORY);
     }
     let spares_keys = config.policy() == Policy::NoEviction || config.policy().is_volatile();

@@ -6,8 +6,8 @@ use super::table::Listed;
 use crate::bytes::Bytes;
 use crate::config::Events;
 use crate::resp::{OwnedRequest, Reply};
-use crate::state::{Client, ClientId, Shared, Signal, Wait};
-use crate::store::{Key, Store};
+use crate::state::{Client, ClientId, Shared, Signal, Wait, registration_bytes};
+use crate::store::{Body, Key, Store};
 
 /// One run of one handler. If the handler fails, its error replaces what it wrote to `reply`.
 pub struct Call<'a> {
@@ -84,10 +84,20 @@ impl Call<'_> {
         if len > if trusted { u32::MAX.into() } else { config.proto_max_bulk_len as u64 } {
             return Err(Error::new("string exceeds maximum allowed size (proto-max-bulk-len)"));
         }
-        if !trusted && super::admission::can_never_fit(config, len as usize) {
+        if !trusted && super::admission::can_never_fit(config, Body::capacity_for(len as usize)) {
             return Err(Error::OUT_OF_MEMORY);
         }
         Ok(len as usize)
+    }
+
+    /// Refuses to watch, subscribe to or wait on more names than the client's input limit covers.
+    pub fn check_registrations(&mut self, args: Args) -> Result {
+        let bytes =
+            self.client().retained_bytes() + args.from(1).map(registration_bytes).sum::<usize>();
+        if bytes > self.shared.config.client_query_buffer_limit {
+            return Err(Error::new("too many keys or channels for client-query-buffer-limit"));
+        }
+        Ok(())
     }
 
     /// Parks the client until one of `keys` holds a value of the type that TYPE calls `type_name`,
@@ -99,6 +109,9 @@ impl Call<'_> {
         type_name: &'static str,
         deadline: Option<u64>,
     ) {
+        if let Err(error) = self.check_registrations(args) {
+            return self.reply.error(error.text());
+        }
         let (keys, request) = (keys.map(<[u8]>::to_vec).collect(), OwnedRequest::new(args.request));
         self.park(Wait::Keys { keys, type_name, request }, deadline);
     }

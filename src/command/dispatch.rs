@@ -191,7 +191,12 @@ pub(super) fn invoke(call: &mut Call, args: Args) -> Outcome {
     let (started, start) = (timed.then(Instant::now), call.reply.out.mark());
 
     let mut result = Ok(());
-    if (command.creates != Creates::Nothing || command.has(DENYOOM))
+    if !call.may_block && command.has(WRITE) && !call.client().is_trusted() {
+        // REPLICAOF may have come earlier in the same transaction.
+        result = admission::check_not_read_only(call.shared);
+    }
+    if result.is_ok()
+        && (command.creates != Creates::Nothing || command.has(DENYOOM))
         && admission::enforces_limits(call.store, call.shared, call.id)
     {
         result = admission::check_fits(call.store, &call.shared.config, command, args);
@@ -200,6 +205,12 @@ pub(super) fn invoke(call: &mut Call, args: Args) -> Outcome {
         call.reply.out.truncate(start);
         call.shared.stats.command(command.number).failed += 1;
         fail(call.shared, call.id, &error, call.reply);
+    }
+
+    if call.reply.overflowed || call.reply.out.len() > call.reply.limit {
+        // The rest of a transaction still runs, but builds up no more output.
+        call.reply.overflowed = true;
+        call.reply.out.truncate(start);
     }
 
     call.shared.settle(call.store);

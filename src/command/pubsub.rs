@@ -58,6 +58,7 @@ fn subscribe(call: &mut Call, args: Args, kind: ChannelKind) -> Result {
     if kind == Shard && !call.may_block {
         return Err(Error::new("SSUBSCRIBE isn't allowed for a DENY BLOCKING client"));
     }
+    call.check_registrations(args)?;
     for name in args.from(1) {
         call.shared.pubsub.subscribe(call.id, &mut call.shared.clients[call.id], kind, name);
         confirm(call, kind, Some(name));

@@ -96,6 +96,7 @@ fn watch(call: &mut Call, args: Args) -> Result {
     if call.client().transaction.is_some() {
         return Err(Error::new("WATCH inside MULTI is not allowed"));
     }
+    call.check_registrations(args)?;
     for key in args.keys_from(1) {
         // Removing a key that was already dead must not count against this watch.
         let alive = call.store.peek(key).is_some();

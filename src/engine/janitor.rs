@@ -18,15 +18,35 @@ enum Chore {
 pub struct Janitor {
     sender: Sender<Chore>,
     receiver: Mutex<Receiver<Chore>>,
-    /// The most heap in use since the last trim: `malloc` still holds that much.
-    /// Only changed under the engine's lock.
-    heap_peak: AtomicUsize,
+    /// Of the keyspace's heap with all buffers, and of the keyspace's alone.
+    whole_peak: Peak,
+    keyspace_peak: Peak,
+}
+
+/// The most in use since the last trim: `malloc` still holds that much. Only changed under the
+/// engine's lock.
+#[derive(Default)]
+struct Peak(AtomicUsize);
+
+impl Peak {
+    /// What was in use and is not now.
+    #[inline]
+    fn idle(&self, in_use: usize) -> usize {
+        let peak = self.0.load(Relaxed).max(in_use);
+        self.0.store(peak, Relaxed);
+        peak - in_use
+    }
 }
 
 impl Janitor {
     pub fn new() -> Self {
         let (sender, receiver) = channel();
-        Self { sender, receiver: Mutex::new(receiver), heap_peak: AtomicUsize::new(0) }
+        Self {
+            sender,
+            receiver: Mutex::new(receiver),
+            whole_peak: Peak::default(),
+            keyspace_peak: Peak::default(),
+        }
     }
 
     pub fn run(&self) {
@@ -52,18 +72,11 @@ impl Janitor {
         self.send(Chore::Stop);
     }
 
-    /// Heap that was in use since the last trim, and is not now.
-    #[inline]
-    pub fn idle_heap(&self, in_use: usize) -> usize {
-        let peak = self.heap_peak.load(Relaxed).max(in_use);
-        self.heap_peak.store(peak, Relaxed);
-        peak - in_use
-    }
-
-    /// A trim holds up other threads' allocations, so it waits until it returns a good share.
-    pub fn trim_if_worthwhile(&self, in_use: usize) {
-        if self.idle_heap(in_use) > WORTH_TRIMMING.max(in_use / 8) {
-            self.trim(in_use);
+    /// A trim holds up other threads' allocations, so it waits for a quiet moment at which it
+    /// returns a good share.
+    pub fn trim_if_worthwhile(&self, in_use: usize, is_quiet: bool) {
+        if self.whole_peak.idle(in_use) > WORTH_TRIMMING.max(in_use / 8) && is_quiet {
+            self.trim();
         }
     }
 
@@ -72,15 +85,16 @@ impl Janitor {
     #[inline]
     pub fn keep_near_limit(&self, store: &Store, limit: usize) {
         let totals = store.totals();
-        let idle = self.idle_heap(totals.heap_bytes);
+        let idle = self.keyspace_peak.idle(totals.heap_bytes);
         let slack = WORTH_TRIMMING.max(limit / 32);
         if idle > slack && totals.bytes() + idle > limit + slack {
-            self.trim(totals.heap_bytes);
+            self.trim();
         }
     }
 
-    fn trim(&self, in_use: usize) {
-        self.heap_peak.store(in_use, Relaxed);
+    fn trim(&self) {
+        self.whole_peak.0.store(0, Relaxed);
+        self.keyspace_peak.0.store(0, Relaxed);
         self.send(Chore::Trim);
     }
 }

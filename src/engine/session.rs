@@ -5,7 +5,7 @@ use crate::bytes::Mark;
 use crate::command::{Prepared, dispatch};
 use crate::config::BufferLimit;
 use crate::resp::{Parser, Reply};
-use crate::state::{Class, Client, ClientId, Closing, State, Wait};
+use crate::state::{Class, ClientId, Clients, Closing, State, Wait};
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
@@ -115,17 +115,16 @@ impl Session {
 
     /// Moves what others wrote for the client behind its own replies so far.
     #[inline]
-    fn collect_pushes(&mut self, client: &mut Client) {
+    fn collect_pushes(&mut self, clients: &mut Clients) {
+        let client = &mut clients[self.id];
         self.reply.overflowed |= client.pushes.overflowed;
         if !client.pushes.out.is_empty() {
-            let start = self.reply.out.mark();
-            self.reply.out.append(&client.pushes.out);
-            if std::mem::take(&mut client.pushed_a_write) {
+            let (start, is_write) =
+                (self.reply.out.mark(), std::mem::take(&mut client.pushed_a_write));
+            clients.collect(self.id, &mut self.reply.out);
+            if is_write {
                 self.writes.push(start..self.reply.out.mark());
             }
-            client.pushes.out.clear();
-            client.pushes.out.trim(4096);
-            client.gauges.output.store(self.reply.out.len(), std::sync::atomic::Ordering::Relaxed);
         }
     }
 }
@@ -153,14 +152,19 @@ impl Locked<'_> {
     pub fn run_turn(&mut self, session: &mut Session, locked_at: Instant) {
         let (id, now) = (session.id, self.store.now);
         let hard_limit = self.shared.clients.output_limit(Class::Normal).hard;
-        session.reply.limit = if hard_limit == 0 { usize::MAX } else { hard_limit };
+        // A turn ends at `full`, and only a single reply larger than the room passes the limit.
+        let room = self.shared.clients.output_room();
+        let full = session.reply.out.len().saturating_add(room);
+        let limit = full.saturating_add(room.min(BACKLOG));
+        session.reply.limit = if hard_limit == 0 { limit } else { limit.min(hard_limit) };
         let mut goes_on = !self.engine.is_stopping();
         loop {
+            session.collect_pushes(&mut self.shared.clients);
             let client = &mut self.shared.clients[id];
-            session.collect_pushes(client);
             goes_on &=
                 client.parked.is_none() && client.closing.is_none() && !session.reply.overflowed;
-            if !goes_on || session.waiting() == 0 || session.is_backlogged(session.reply.out.len())
+            let unsent = session.reply.out.len();
+            if !goes_on || session.waiting() == 0 || unsent >= full || session.is_backlogged(unsent)
             {
                 break;
             }
@@ -186,7 +190,7 @@ impl Locked<'_> {
     /// Brings the session up to date with its client, and runs nothing.
     #[inline]
     pub fn deliver(&mut self, session: &mut Session) {
-        session.collect_pushes(&mut self.shared.clients[session.id]);
+        session.collect_pushes(&mut self.shared.clients);
         session.status = status(self, session.id);
     }
 }

@@ -143,12 +143,8 @@ impl Sweeper {
             (self.summary, self.summary_work) = Default::default();
         }
         let heap = state.shared.used_memory(&state.store) - state.store.totals().slab_bytes;
-        if heap >= std::mem::replace(&mut self.heap_before, heap) && state.store.garbage.is_empty()
-        {
-            engine.janitor.trim_if_worthwhile(heap);
-        } else {
-            engine.janitor.idle_heap(heap);
-        }
+        let stopped_falling = heap >= std::mem::replace(&mut self.heap_before, heap);
+        engine.janitor.trim_if_worthwhile(heap, stopped_falling && state.store.garbage.is_empty());
         let sweep = match state.shared.config.expiry_mode {
             _ if state.shared.is_replica() => None,
             ExpiryMode::Ordered => state.store.next_deadline(),

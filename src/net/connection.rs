@@ -5,7 +5,7 @@ use crate::bytes::Rope;
 use crate::config::Config;
 use crate::engine::{Session, TURN_REQUESTS};
 use crate::resp::{Frame, Limits, ProtocolError};
-use crate::state::{Class, ClientId, Closing, Gauges};
+use crate::state::{Class, ClientId, Closing, Gauges, Traffic};
 use crate::sys::{Interest, socket};
 use crate::translator::{Access, Step, Translator};
 use std::io::{self, ErrorKind};
@@ -69,7 +69,7 @@ pub struct Connection {
 
     // The worker's bookkeeping.
     pub registered: Interest,
-    pub accounted_bytes: usize,
+
     pub scheduled: bool,
 }
 
@@ -97,7 +97,7 @@ impl Connection {
             progressed_at: Instant::now(),
             over_soft_limit_since: None,
             registered: Interest::READ,
-            accounted_bytes: 0,
+
             scheduled: false,
         }
     }
@@ -115,7 +115,10 @@ impl Connection {
     }
 
     #[inline]
-    pub fn held_bytes(&self) -> usize {
+    fn held_bytes(&self) -> usize {
+        if self.phase == Phase::Closed || self.session.status.class == Class::Replica {
+            return 0;
+        }
         let Session { parser, reply, status, .. } = &self.session;
         let translated =
             self.translated.as_ref().map(|t| t.output.held_bytes() + t.translator.held_bytes());
@@ -123,6 +126,22 @@ impl Connection {
             + reply.out.held_bytes()
             + status.retained_bytes
             + translated.unwrap_or(0)
+    }
+
+    /// Brings its part of the total for `maxmemory-clients` up to date.
+    #[inline]
+    pub fn account(&self, traffic: &Traffic) {
+        let held = self.held_bytes();
+        traffic.account(self.gauges.held.load(Relaxed), held);
+        self.gauges.held.store(held, Relaxed);
+    }
+
+    /// Gives back empty buffers, except those worth keeping for a busy client.
+    #[inline]
+    pub fn trim(&mut self, is_busy: bool) {
+        let keep = if is_busy { KEPT_WHILE_BUSY } else { KEPT_WHILE_QUIET };
+        self.session.trim(keep);
+        self.translated.iter_mut().for_each(|translated| translated.output.trim(keep));
     }
 
     /// Its requests must wait, for its own reading or for what it is parked on.
@@ -153,7 +172,7 @@ impl Connection {
 
     /// Makes one read, unless earlier input is still waiting for its turn.
     #[inline]
-    pub fn receive(&mut self, config: &Config, now: Instant, tally: &mut Tally) {
+    pub fn receive(&mut self, now: Instant, tally: &mut Tally) {
         if self.has_work() {
             return;
         }
@@ -173,15 +192,14 @@ impl Connection {
             _ if self.input_ended && self.session.status.parked => self.phase = Phase::Closed,
             _ => self.input_ended = true,
         }
-        let Session { parser, status, .. } = &self.session;
-        if self.input_ended && status.parked && !status.awaits_task {
+        if self.input_ended && self.is_blocked() {
             self.phase = Phase::Closed;
-        } else if wanted
-            && parser.pending_bytes() + status.retained_bytes > config.client_query_buffer_limit
-        {
-            self.complaint = Some("its requests passed client-query-buffer-limit");
-            self.close_with(b"ERR the request is larger than client-query-buffer-limit", now);
         }
+    }
+
+    /// Parked on something that it must not be handed once it is on its way out.
+    fn is_blocked(&self) -> bool {
+        self.session.status.parked && !self.session.status.awaits_task
     }
 
     /// Parses the next turn's requests, and returns how many are ready to run.
@@ -201,10 +219,12 @@ impl Connection {
                 // A stranger's requests go one at a time, since AUTH changes the limits on the next.
                 let most = if authenticated { TURN_REQUESTS } else { 1 };
                 let limits = Limits { bulk_len: config.proto_max_bulk_len, authenticated };
-                if let Err(ProtocolError(cause)) = self.session.parser.parse(most, limits) {
-                    self.fault = Some([b"ERR Protocol error: ", &cause[..]].concat());
-                }
-                self.starved = self.session.parser.count() < most;
+                self.starved = self.session.parser.parse(most, limits).unwrap_or_else(
+                    |ProtocolError(cause)| {
+                        self.fault = Some([b"ERR Protocol error: ", &cause[..]].concat());
+                        true
+                    },
+                );
             }
             self.session.prepare();
         }
@@ -244,7 +264,13 @@ impl Connection {
 
     /// Sends the round's replies, now that the log has had its say, and moves towards closing.
     #[inline]
-    pub fn finish(&mut self, logged: &Result<(), String>, now: Instant, tally: &mut Tally) {
+    pub fn finish(
+        &mut self,
+        config: &Config,
+        logged: &Result<(), String>,
+        now: Instant,
+        tally: &mut Tally,
+    ) {
         self.session.confirm_writes(logged);
         let (exhausted, status) = (self.session.waiting() == 0, &self.session.status);
         let (answered, closing) = (exhausted && !status.parked, status.closing);
@@ -263,11 +289,14 @@ impl Connection {
                 .answer(decode(&mut self.session.reply.out), translated.output.tail());
         }
         if self.phase == Phase::Open {
-            let abandoned = self.session.status.parked && !self.session.status.awaits_task;
+            let input = self.session.parser.pending_bytes() + self.session.status.retained_bytes;
             if let Some(fault) = self.fault.take_if(|_| answered && closing.is_none()) {
                 self.close_with(&fault, now);
+            } else if input > config.client_query_buffer_limit {
+                self.complaint = Some("its requests passed client-query-buffer-limit");
+                self.close_with(b"ERR the request is larger than client-query-buffer-limit", now);
             } else if closing.is_some()
-                || (self.input_ended && (abandoned || (answered && self.starved)))
+                || (self.input_ended && (self.is_blocked() || (answered && self.starved)))
             {
                 self.enter(Phase::Closing, now);
             }
@@ -280,10 +309,11 @@ impl Connection {
             self.stream.end_output();
             self.enter(Phase::Lingering, now);
         }
-        if self.phase == Phase::Lingering && (self.input_ended || closing.is_some()) {
+        let is_done = self.phase == Phase::Lingering && (self.input_ended || closing.is_some());
+        if is_done || (self.phase != Phase::Open && self.is_blocked()) {
             self.phase = Phase::Closed;
         }
-        self.session.trim(KEPT_WHILE_BUSY);
+
         self.gauges.input.store(self.session.parser.pending_bytes(), Relaxed);
         self.gauges.output.store(self.unsent(), Relaxed);
     }
@@ -313,20 +343,17 @@ impl Connection {
         let too_long =
             since.is_some_and(|since| now - since >= Duration::from_secs(limit.soft_seconds));
         if self.session.reply.overflowed || over(limit.hard) || too_long {
-            self.drop_with("its unread output passed client-output-buffer-limit");
+            self.drop_with(
+                "its unread output passed client-output-buffer-limit or maxmemory-clients",
+            );
         }
     }
 
     /// Applies the limits that are about time. True if the connection now needs a round.
     pub fn tick(&mut self, config: &Config, now: Instant) -> bool {
         let (quiet_for, stuck_for) = (now - self.active_at, now - self.progressed_at);
-        let (phase, held) = (self.phase, self.held_bytes());
-        if quiet_for >= QUIET {
-            self.session.trim(KEPT_WHILE_QUIET);
-            self.translated
-                .iter_mut()
-                .for_each(|translated| translated.output.trim(KEPT_WHILE_QUIET));
-        }
+        let phase = self.phase;
+        self.trim(quiet_for < QUIET);
         self.enforce_output_limit(now);
         let status = &self.session.status;
         let may_idle = config.timeout == 0 || status.parked || status.class != Class::Normal;
@@ -347,7 +374,7 @@ impl Connection {
             translator.time_out(output.tail());
             self.enter(Phase::Closing, now);
         }
-        self.phase != phase || self.held_bytes() != held
+        self.phase != phase || self.held_bytes() != self.gauges.held.load(Relaxed)
     }
 }
 

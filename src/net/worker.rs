@@ -4,7 +4,7 @@
 use super::connection::{Connection, Phase, Tally};
 use crate::config::Config;
 use crate::engine::{Engine, Locked, TURN_REQUESTS, durability};
-use crate::state::{Class, ClientId, Route};
+use crate::state::{ClientId, Route};
 use crate::sys::{Interest, Poller};
 use std::io;
 use std::os::fd::AsRawFd;
@@ -75,7 +75,7 @@ impl Worker {
                     woken = true;
                 } else if let Some(connection) = &mut self.connections[ready.token] {
                     if ready.readable {
-                        connection.receive(&self.config, now, &mut self.tally);
+                        connection.receive(now, &mut self.tally);
                     }
                     self.schedule(ready.token);
                 }
@@ -175,6 +175,7 @@ impl Worker {
         while let Some(id) = state.shared.clients.next_alerted(self.number) {
             if let Some(Route { token, .. }) = state.shared.clients[id].route {
                 state.deliver(&mut self.connection(token).session);
+                self.connection(token).account(&engine.traffic);
                 self.schedule(token);
             }
         }
@@ -192,6 +193,7 @@ impl Worker {
             state.shared.clients.kill(connection.session.id);
         } else {
             state.run_turn(&mut connection.session, locked_at);
+            connection.account(&state.shared.stats.traffic);
         }
     }
 
@@ -212,10 +214,14 @@ impl Worker {
     fn reply(&mut self, engine: &Engine, now: Instant) {
         let logged =
             self.position.take().map_or(Ok(()), |position| durability::commit(engine, position));
-        let (mut round, mut growth) = (std::mem::take(&mut self.round), 0isize);
+        let (mut round, limit) = (std::mem::take(&mut self.round), self.config.maxmemory_clients);
+        let is_over =
+            |limit: usize| (1..engine.traffic.buffer_bytes.load(Relaxed)).contains(&limit);
         round.retain(|&token| {
             let Some(connection) = &mut self.connections[token] else { return false };
-            connection.finish(&logged, now, &mut self.tally);
+            connection.finish(&self.config, &logged, now, &mut self.tally);
+            // Empty buffers are only kept while memory is plentiful, so they never cost anyone a connection.
+            connection.trim(!is_over(limit / 2));
             let interest = connection.interest();
             if std::mem::replace(&mut connection.registered, interest) != interest
                 && self.poller.modify(connection.fd(), token, interest).is_err()
@@ -223,9 +229,7 @@ impl Worker {
                 connection.phase = Phase::Closed;
             }
             let closed = connection.phase == Phase::Closed;
-            let held = if closed { 0 } else { connection.held_bytes() };
-            growth +=
-                held as isize - std::mem::replace(&mut connection.accounted_bytes, held) as isize;
+            connection.account(&engine.traffic);
             connection.scheduled = connection.has_work();
             if closed {
                 self.poller.remove(connection.fd());
@@ -240,37 +244,11 @@ impl Worker {
         let Tally { received, sent } = std::mem::take(&mut self.tally);
         engine.traffic.bytes_in.fetch_add(received as u64, Relaxed);
         engine.traffic.bytes_out.fetch_add(sent as u64, Relaxed);
-        if growth != 0 {
-            let before = engine.traffic.buffer_bytes.fetch_add(growth as usize, Relaxed);
-            if growth > 0 {
-                self.shed(engine, before.wrapping_add(growth as usize));
+        if is_over(limit) {
+            let closed = engine.lock().shared.clients.shed();
+            if closed > 0 {
+                engine.log.warning(format_args!("Dropped the {closed} largest clients: all buffers together passed maxmemory-clients"));
             }
-        }
-    }
-
-    /// Drops this thread's largest clients while all buffers together are over their limit.
-    fn shed(&mut self, engine: &Engine, mut total: usize) {
-        let limit = self.config.maxmemory_clients;
-        while limit > 0 && total > limit {
-            let connections = self.connections.iter().enumerate();
-            let largest = connections
-                .filter_map(|(token, connection)| Some((connection.as_ref()?, token)))
-                .filter(|(c, _)| {
-                    c.phase != Phase::Closed && c.session.status.class != Class::Replica
-                })
-                .map(|(connection, token)| (connection.accounted_bytes, token))
-                .max();
-            // One within its even share is not the cause, which then lies with another thread.
-            let Some((held, token)) =
-                largest.filter(|(held, _)| *held > limit / self.config.maxclients)
-            else {
-                return;
-            };
-            self.connection(token)
-                .drop_with("all clients' buffers together passed maxmemory-clients");
-            self.schedule(token);
-            engine.traffic.evicted_clients.fetch_add(1, Relaxed);
-            total -= held;
         }
     }
 }

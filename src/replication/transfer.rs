@@ -53,7 +53,8 @@ fn write_snapshot(engine: &Engine, transfer: &Transfer, sink: impl Write) -> io:
     let (offset, db) = (transfer.offset.to_string(), transfer.db.to_string());
     let facts = [("repl-stream-db", &db[..]), ("repl-id", &transfer.id), ("repl-offset", &offset)];
     let (mut writer, mut records) = (Writer::new(sink, &facts)?, Vec::new());
-    while engine.lock_politely().store.snapshot_slice(&transfer.snapshot, &mut records) {
+    let replica = Outlet { engine, client: transfer.client };
+    while replica.lock()?.store.snapshot_slice(&transfer.snapshot, &mut records) {
         for record in records.drain(..) {
             writer.entry(record.db, record.body.key(), record.body.value(), record.deadline)?;
         }
@@ -68,22 +69,29 @@ struct Outlet<'a> {
 }
 
 impl<'a> Outlet<'a> {
+    /// Takes the lock, unless the replica is gone.
+    fn lock(&self) -> io::Result<Locked<'a>> {
+        let state = self.engine.lock_politely();
+        let is_there =
+            state.shared.clients.get(self.client).is_some_and(|client| client.closing.is_none());
+        if !is_there || self.engine.is_stopping() {
+            return Err(io::Error::other("the replica is gone"));
+        }
+        Ok(state)
+    }
+
     /// Waits for room, adds `bytes`, and leaves the lock held.
     fn push(&self, bytes: &[u8]) -> io::Result<Locked<'a>> {
         let (piece, started) = (Arc::new(bytes.to_vec()), Instant::now());
         loop {
-            let mut state = self.engine.lock_politely();
+            let mut state = self.lock()?;
             let shared = &mut state.shared;
-            let client = shared.clients.get(self.client).filter(|client| client.closing.is_none());
-            let Some(client) = client.filter(|_| !self.engine.is_stopping()) else {
-                return Err(io::Error::other("the replica is gone"));
-            };
             let limit = shared.config.client_output_buffer_limit.replica;
             let window = [limit.hard, limit.soft]
                 .iter()
                 .filter(|&&l| l > 0)
                 .fold(WINDOW, |w, l| w.min(l / 2));
-            if client.unsent_bytes() <= window {
+            if shared.clients[self.client].unsent_bytes() <= window {
                 shared.clients.push(self.client, |reply| reply.out.push(Bytes::Shared(&piece)));
                 return Ok(state);
             }

@@ -9,6 +9,7 @@ use std::sync::Arc;
 
 /// The longest inline command or length line.
 const MAX_LINE: usize = 64 * 1024;
+const TURN_WORDS: usize = 4096;
 const MAX_ARGS: i64 = 1 << 24;
 const MAX_ARGS_BEFORE_AUTH: i64 = 10;
 const MAX_BULK_BEFORE_AUTH: usize = 16 * 1024;
@@ -123,21 +124,21 @@ impl Parser {
         result
     }
 
-    /// Parses until there are `most` requests or the input runs out. Requests before an error
-    /// stay valid; nothing after it does.
-    pub fn parse(&mut self, most: usize, limits: Limits) -> Result<(), ProtocolError> {
-        while self.ends.len() < most {
+    /// Parses until there are `most` requests or many words, and is true if the input ran out
+    /// first. Requests before an error stay valid; nothing after it does.
+    pub fn parse(&mut self, most: usize, limits: Limits) -> Result<bool, ProtocolError> {
+        while self.ends.len() < most && self.ends.last().is_none_or(|&words| words < TURN_WORDS) {
             let progressed = match self.input.get(self.at) {
                 _ if self.missing > 0 => self.words(limits)?,
                 Some(b'*') => self.array_header(limits)?,
-                Some(_) => self.inline()?,
+                Some(_) => self.inline(limits)?,
                 None => false,
             };
             if !progressed {
-                break;
+                return Ok(true);
             }
         }
-        Ok(())
+        Ok(false)
     }
 
     /// The length of the line at `at`, up to its first `terminator`.
@@ -254,13 +255,23 @@ impl Parser {
         true
     }
 
-    fn inline(&mut self) -> Result<bool, ProtocolError> {
+    fn inline(&mut self, limits: Limits) -> Result<bool, ProtocolError> {
         let Some(len) = self.line_len(b'\n', "too big inline request")? else { return Ok(false) };
         let Some(words) = split_words(&self.input[self.at..self.at + len]) else {
             return fail("unbalanced quotes in request");
         };
+        if words.len() > MAX_ARGS_BEFORE_AUTH as usize && !limits.authenticated {
+            return fail("unauthenticated inline request with too many arguments");
+        }
+        // Unquoting never lengthens a line, so the words fit where it was.
+        let mut start = self.at;
+        for word in &words {
+            self.input[start..start + word.len()].copy_from_slice(word);
+            self.args.push(Arg::Input { start, len: word.len() as u32 });
+            start += word.len();
+        }
+        self.ends.extend((!words.is_empty()).then_some(self.args.len()));
         self.at += len + 1;
-        self.push(words);
         Ok(true)
     }
 

@@ -11,8 +11,10 @@ use std::fmt::Display;
 use std::io::{self, ErrorKind, Write};
 use std::path::Path;
 
-/// Descriptors wanted beyond one for each client: listeners, files, pollers and wakers.
-const OWN_DESCRIPTORS: usize = 256;
+/// Descriptors kept from clients for files, the link to a primary and the like.
+const RESERVED_DESCRIPTORS: usize = 24;
+/// A worker has a poller and a pair of sockets to wake it.
+const DESCRIPTORS_PER_WORKER: usize = 3;
 
 /// The settings of a server that is yet to start. Get one from [`Server::builder`].
 #[must_use]
@@ -98,19 +100,8 @@ impl Builder {
         let log = logger(&config, log_writer)?;
         let listeners = Listeners::bind(&mut config)?;
         warnings.iter().for_each(|warning| log.warning(warning));
-        let wanted = config.maxclients + OWN_DESCRIPTORS;
-        if handles_signals
-            && let Ok(limit) = process::raise_descriptor_limit(wanted)
-            && limit < wanted
-        {
-            // Clients must not take the descriptors that snapshots need.
-            config.maxclients = limit
-                .saturating_sub(16 + 3 * config.threads + listeners.all.len() + 8)
-                .clamp(1, config.maxclients);
-            log.warning(format_args!(
-                "The system allows {limit} open files, so maxclients is {}",
-                config.maxclients
-            ));
+        if handles_signals {
+            fit_descriptor_limit(&mut config, listeners.all.len(), &log)?;
         }
         let (greeting, pidfile) = (greeting(&config), config.pidfile.clone());
         let places: Vec<_> = listeners.all.iter().map(ToString::to_string).collect();
@@ -125,6 +116,20 @@ impl Builder {
         log.notice(format_args!("Ready to accept connections, listening on {}", places.join(", ")));
         Ok(Server { engine, supervisor: Some(supervisor), addr, http_addr, binary_addr })
     }
+}
+
+/// Raises the limit on open files to fit `maxclients`, or else lowers `maxclients`.
+fn fit_descriptor_limit(config: &mut Config, listeners: usize, log: &Logger) -> io::Result<()> {
+    let own = RESERVED_DESCRIPTORS + DESCRIPTORS_PER_WORKER * config.threads + listeners;
+    let limit = process::raise_descriptor_limit(config.maxclients + own)?;
+    if limit < config.maxclients + own {
+        config.maxclients = limit.saturating_sub(own).max(1);
+        log.warning(format_args!(
+            "The system allows {limit} open files, so maxclients is {}",
+            config.maxclients
+        ));
+    }
+    Ok(())
 }
 
 fn logger(config: &Config, writer: Option<Box<dyn Write + Send>>) -> io::Result<Logger> {

@@ -44,6 +44,8 @@ pub struct Blocking {
     deadlines: BTreeSet<(u64, ClientId)>,
     /// Keys with waiters that changed during the current command.
     ready: VecDeque<(usize, Vec<u8>)>,
+    /// The same keys, so that each is queued once.
+    is_ready: BTreeSet<(usize, Vec<u8>)>,
     tickets: u64,
     parked: usize,
 }
@@ -98,29 +100,30 @@ impl Blocking {
 
     #[inline]
     pub fn key_changed(&mut self, db: usize, key: &[u8]) {
-        if !self.waiters.is_empty() && self.waiters.get(key).is_some() {
+        if !self.waiters.is_empty()
+            && self.waiters.get(key).is_some()
+            && self.is_ready.insert((db, key.to_vec()))
+        {
             self.ready.push_back((db, key.to_vec()));
         }
     }
 
     /// Treats every key of a database as changed.
     pub fn recheck(&mut self, db: usize) {
-        self.ready.extend(self.waiters.iter().map(|(key, _)| (db, key.to_vec())));
+        let keys = self.waiters.iter().map(|(key, _)| (db, key.to_vec()));
+        self.ready.extend(keys.filter(|ready| self.is_ready.insert(ready.clone())));
     }
 
     #[inline]
     pub fn next_ready(&mut self) -> Option<(usize, Vec<u8>)> {
-        self.ready.pop_front()
+        self.ready.pop_front().inspect(|ready| _ = self.is_ready.remove(ready))
     }
 
     /// The first client to have waited on a key, after the one given.
     pub fn next_waiter(&self, db: usize, key: &[u8], after: Option<Waiter>) -> Option<Waiter> {
-        let from = after.map_or(Bound::Unbounded, Bound::Excluded);
-        self.waiters
-            .get(key)?
-            .range((from, Bound::Unbounded))
-            .find(|waiter| waiter.0 == db)
-            .copied()
+        let from = Bound::Excluded(after.unwrap_or((db, 0, ClientId::LEAST)));
+        let next = self.waiters.get(key)?.range((from, Bound::Unbounded)).next();
+        next.filter(|waiter| waiter.0 == db).copied()
     }
 }
 

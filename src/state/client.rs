@@ -50,6 +50,8 @@ pub struct Peer {
 pub struct Gauges {
     pub input: AtomicUsize,
     pub output: AtomicUsize,
+    /// Its part of [`super::Traffic::buffer_bytes`].
+    pub held: AtomicUsize,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -107,6 +109,8 @@ pub struct Client {
     /// `pushes` holds the reply to a write, which the log must confirm.
     pub pushed_a_write: bool,
     pub(super) has_news: bool,
+    /// The part of [`super::Traffic::buffer_bytes`] that is `pushes`.
+    pub(super) accounted_pushes: usize,
 
     pub transaction: Option<Transaction>,
     pub watched: Vec<WatchedKey>,

@@ -17,6 +17,7 @@ pub use client::{Class, Client, Closing, Gauges, Peer, ReplyMode, Role, Route, T
 pub use clients::{ClientId, Clients};
 pub use journal::Journal;
 pub use pubsub::{ChannelKind, PubSub};
+pub use registry::registration_bytes;
 pub use stats::{SlowEntry, Stats, Traffic};
 pub use wakeups::{Signal, Wakeups};
 pub use watching::Watching;
@@ -74,14 +75,15 @@ impl State {
     pub fn new(config: Config, log: Logger, clock: Arc<Clock>) -> Self {
         let mut store = Store::new(config.databases);
         store.now = clock.now_us() / 1000;
+        let stats = Stats::default();
         let mut shared = Shared {
-            clients: Clients::new(config.threads),
+            clients: Clients::new(config.threads, stats.traffic.clone()),
             journal: Journal::default(),
             pubsub: PubSub::default(),
             watching: Watching::default(),
             blocking: Blocking::default(),
             monitors: BTreeSet::new(),
-            stats: Stats::default(),
+            stats,
             persistence: Persistence::new(store.now),
             replication: Replication::default(),
             changes: 0,
@@ -123,6 +125,7 @@ impl Shared {
         let events = config.notify_keyspace_events;
         store.notices.verbose = events.contains(Events::NEW) || events.contains(Events::MISS);
         self.clients.limits = config.client_output_buffer_limit;
+        self.clients.memory_limit = config.maxmemory_clients;
         self.log.set_level(config.loglevel);
         self.persistence.configure(config);
         self.stats.slowlog.truncate(config.slowlog_max_len);

@@ -90,6 +90,8 @@ pub struct Replication {
     /// Clients in WAIT. Some may have gone or timed out.
     pub waiting: Vec<ClientId>,
     pub link: Link,
+    /// The offset just after the last request for confirmations.
+    asked_at: Option<u64>,
     spare: Rope,
 }
 
@@ -104,6 +106,7 @@ impl Default for Replication {
             transfers: Vec::new(),
             waiting: Vec::new(),
             link: Link::default(),
+            asked_at: None,
             spare: Rope::default(),
         }
     }
@@ -214,8 +217,10 @@ impl Shared {
 
     /// Asks every replica to confirm its offset now.
     pub fn request_confirmations(&mut self) {
-        if self.journal.feed.enabled && !self.replication.replicas.is_empty() {
+        let is_asked = self.replication.asked_at == Some(self.stream_offset());
+        if self.journal.feed.enabled && !self.replication.replicas.is_empty() && !is_asked {
             self.journal.feed.control(["REPLCONF", "GETACK", "*"].into_iter().map(Into::into));
+            self.replication.asked_at = Some(self.stream_offset());
         }
     }
 

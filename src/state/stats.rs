@@ -10,9 +10,19 @@ use std::time::{Duration, Instant};
 pub struct Traffic {
     pub bytes_in: AtomicU64,
     pub bytes_out: AtomicU64,
-    /// Memory in all clients' buffers.
+    /// Memory in the buffers of all clients but replicas.
     pub buffer_bytes: AtomicUsize,
     pub evicted_clients: AtomicU64,
+}
+
+impl Traffic {
+    /// Notes that a buffer went from one size to another.
+    #[inline]
+    pub fn account(&self, before: usize, after: usize) {
+        if before != after {
+            self.buffer_bytes.fetch_add(after.wrapping_sub(before), Relaxed);
+        }
+    }
 }
 
 #[derive(Clone, Copy, Default)]
@@ -119,7 +129,9 @@ impl super::Shared {
 
     /// Memory in buffers, which `maxmemory` leaves out so that traffic never evicts data.
     pub fn buffer_bytes(&self) -> usize {
+        let replicas = self.replication.replicas.iter();
         self.stats.traffic.buffer_bytes.load(Relaxed)
+            + replicas.map(|replica| self.clients[replica.client].unsent_bytes()).sum::<usize>()
             + self.journal.log.pending().held_bytes()
             + self.replication.held_bytes()
     }

@@ -162,6 +162,12 @@ impl Body {
         })
     }
 
+    /// The most that a growing string of this length holds. The spare part keeps appends amortised,
+    /// and is a small share of a large string.
+    pub fn capacity_for(len: usize) -> usize {
+        len + (len / 4).min(LARGE.max(len / 64))
+    }
+
     /// Pads a string with zeros to at least `len` and lends it. `None` for a collection.
     pub(super) fn grow_string(&mut self, len: usize) -> Option<&mut [u8]> {
         let len = len.max(self.string()?.len());
@@ -248,10 +254,9 @@ impl Body {
     }
 }
 
-/// Grows by a quarter at least: appends stay amortised, with less waste than doubling.
 fn pad(bytes: &mut Vec<u8>, len: usize) {
     if len > bytes.capacity() {
-        bytes.reserve_exact((len - bytes.len()).max(bytes.len() / 4));
+        bytes.reserve_exact(Body::capacity_for(bytes.len()).max(len) - bytes.len());
     }
     bytes.resize(len, 0);
 }

@@ -199,6 +199,11 @@ impl Store {
             if !self.order_deadlines(16) || self.sweep_ordered(1).removed > 0 {
                 continue;
             }
+            // Ghosts of a cache that has since shrunk must not crowd out its keys.
+            if !too_many && self.evictor.ghost.len() > self.totals().keys {
+                self.evictor.ghost.forget_beyond(self.totals().keys);
+                continue;
+            }
             if !self.can_evict() {
                 break Room::None;
             }

@@ -21,7 +21,15 @@ impl Ghost {
     pub fn remember(&mut self, hash: u32, capacity: usize) {
         self.places.insert(hash, self.first.wrapping_add(self.queue.len() as u32));
         self.queue.push_back(hash);
-        // More out than in, so that a shrinking cache takes its ghosts with it.
+        self.forget_beyond(capacity);
+    }
+
+    pub fn len(&self) -> usize {
+        self.queue.len()
+    }
+
+    /// Forgets a few of the oldest, if there are more than `capacity`.
+    pub fn forget_beyond(&mut self, capacity: usize) {
         for _ in 0..self.queue.len().saturating_sub(capacity).min(4) {
             if let Some(oldest) = self.queue.pop_front()
                 && self.places.get(oldest) == Some(self.first)

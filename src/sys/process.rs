@@ -12,6 +12,8 @@ const SIGTERM: c_int = 15;
 const SIGXFSZ: c_int = 25;
 const SIG_IGN: usize = 1;
 const RLIMIT_NOFILE: c_int = if cfg!(target_os = "linux") { 7 } else { 8 };
+/// macOS's `OPEN_MAX`, past which its `setrlimit` and `poll` fail.
+const MOST_DESCRIPTORS: usize = if cfg!(target_vendor = "apple") { 10_240 } else { usize::MAX };
 const RUSAGE_SELF: c_int = 0;
 
 /// `rlim_t`.
@@ -83,12 +85,12 @@ pub fn raise_descriptor_limit(wanted: usize) -> io::Result<usize> {
     let mut limits = [0; 2];
     // SAFETY: `struct rlimit` is two `rlim_t`, and `limits` outlives the call.
     super::checked(unsafe { getrlimit(RLIMIT_NOFILE, &mut limits) })?;
-    let raised = [limits[1].min(wanted as Limit), limits[1]];
+    let raised = [limits[1].min(wanted.min(MOST_DESCRIPTORS) as Limit), limits[1]];
     // SAFETY: as above.
     if raised[0] > limits[0] && unsafe { setrlimit(RLIMIT_NOFILE, &raised) } == 0 {
         limits = raised;
     }
-    Ok(limits[0].try_into().unwrap_or(usize::MAX))
+    Ok(limits[0].try_into().unwrap_or(usize::MAX).min(MOST_DESCRIPTORS))
 }
 
 /// Processor time spent in user mode and in the kernel.

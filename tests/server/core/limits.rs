@@ -89,3 +89,25 @@ fn use_is_reported_for_each_key() {
         ("OBJECT FREQ k", "6"),
     ]);
 }
+
+#[test]
+fn a_value_that_grows_past_the_limit_is_refused_too() {
+    let server = server(&[("maxmemory", "10mb"), ("maxmemory-policy", "allkeys-lru")]);
+    let (mut client, push) = (connect(&server), format!("RPUSH big {}", "v".repeat(4 << 20)));
+    client.expect(&[
+        ("SET a 1", "OK"),
+        ("SETRANGE big 8999999 x", "9000000"),
+        ("APPEND big y", "9000001"),
+    ]);
+    client.expect(&[("DEL big", "1"), (&push, "1"), (&push, "2"), (&push, OOM), ("DBSIZE", "2")]);
+}
+
+#[test]
+fn s3fifo_ghosts_make_way_for_keys() {
+    let server = server(&[("maxmemory", "500kb"), ("maxmemory-policy", "allkeys-s3fifo")]);
+    let mut client = connect(&server);
+    client.run_all((0..12_000).map(|n| format!("SET {n} v")));
+    client.expect(&[("FLUSHALL", "OK"), (&format!("SET big {}", "v".repeat(480_000)), "OK")]);
+    eventually(|| client.number("used_memory_dataset") <= 500 << 10);
+    client.expect(&[("EXISTS big", "1")]);
+}

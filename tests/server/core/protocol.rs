@@ -142,3 +142,46 @@ fn one_reply_cannot_pass_the_output_limit() {
     assert!(client.is_closed());
     connect(&server).expect(&[("STRLEN k", "10000")]);
 }
+
+#[test]
+fn replies_that_are_not_strings_cannot_pass_the_output_limit_either() {
+    let server = server(&[("client-output-buffer-limit", "normal 100kb 0 0")]);
+    let requests = format!("HELLO 3\r\nMULTI\r\n{}SET k v\r\nEXEC\r\n", "INFO\r\n".repeat(200));
+    assert!(exchange(&server, requests.as_bytes()).len() < 100 << 10);
+    connect(&server).expect(&[("GET k", "v")]);
+}
+
+#[test]
+fn the_largest_client_goes_whichever_thread_it_is_on() {
+    let server = server(&[("maxmemory-clients", "8mb")]);
+    let (mut hoarder, mut modest) = (raw(&server), connect(&server));
+    hoarder
+        .write_all(format!("*2\r\n$3\r\nGET\r\n$7000000\r\n{}", "k".repeat(6_900_000)).as_bytes())
+        .unwrap();
+    eventually(|| modest.number("mem_clients_normal") > 7_000_000);
+    modest.expect(&[("MULTI", "OK"), (&format!("SET k {}", "v".repeat(3_000_000)), "QUEUED")]);
+    assert_eq!(until_closed(hoarder), "");
+    modest.expect(&[("EXEC", "[OK]")]);
+}
+
+#[test]
+fn strangers_inline_commands_are_limited_too() {
+    let reply =
+        exchange(&server(&[("requirepass", "pw")]), format!("{}\n", "a ".repeat(11)).as_bytes());
+    assert!(reply.starts_with("-ERR Protocol error: unauthenticated inline"), "{reply}");
+}
+
+#[test]
+fn watches_and_waits_count_as_input() {
+    let server = server(&[("client-query-buffer-limit", "1mb")]);
+    let (mut client, keys) = (connect(&server), " k".repeat(10_000));
+    for line in [format!("WATCH{keys}"), format!("SUBSCRIBE{keys}"), format!("BLPOP{keys} 0")] {
+        client.expect(&[(&line, "-ERR too many keys or channels for client-query-buffer-limit")]);
+    }
+    let flood = format!("BLPOP list 0\r\n{}", "PING\r\n".repeat(200_000));
+    let mut blocked = raw(&server);
+    _ = blocked.write_all(flood.as_bytes());
+    _ = blocked.read(&mut [0]);
+    eventually(|| client.number("blocked_clients") == 0);
+    client.expect(&[("RPUSH list item", "1"), ("LLEN list", "1")]);
+}

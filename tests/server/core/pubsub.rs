@@ -54,3 +54,16 @@ fn a_subscriber_that_does_not_read_is_dropped_alone() {
     }
     eventually(|| publisher.ask("PUBSUB NUMSUB c") == "[c 1]");
 }
+
+#[test]
+fn one_burst_to_many_subscribers_stays_within_the_clients_memory_limit() {
+    let server = server(&[("maxmemory-clients", "4mb")]);
+    let mut subscribers: Vec<_> = (0..50).map(|_| connect(&server)).collect();
+    subscribers.iter_mut().for_each(|client| _ = client.ask("SUBSCRIBE c"));
+    let mut publisher = connect(&server);
+    let burst = std::iter::repeat_n(format!("PUBLISH c {}", "m".repeat(8000)), 100);
+    publisher.run_all(["MULTI".into()].into_iter().chain(burst).chain(["INFO memory".into()]));
+    let memory = publisher.list("EXEC").pop().unwrap();
+    let held = memory.lines().find_map(|line| line.strip_prefix("mem_clients_normal:")).unwrap();
+    assert!(held.parse::<usize>().unwrap() < 8 << 20, "{held}");
+}

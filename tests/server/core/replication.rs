@@ -124,3 +124,24 @@ fn a_broken_transfer_keeps_the_old_data_and_an_unknown_command_stops_replication
     replica.expect(&[("KEYS *", "[new]")]);
     assert_eq!(replica.info("master_link_status"), "down");
 }
+
+#[test]
+fn a_slow_replica_costs_no_other_client_its_connection() {
+    let server = server(&[("maxmemory-clients", "2mb")]);
+    let (mut primary, mut asleep) = (connect(&server), connect(&server));
+    assert!(asleep.ask("PSYNC ? -1").starts_with("FULLRESYNC"));
+    (0..200).for_each(|_| primary.expect(&[(&format!("SET k {}", "v".repeat(100_000)), "OK")]));
+    assert_eq!((primary.number("evicted_clients"), primary.number("connected_slaves")), (0, 1));
+}
+
+#[test]
+fn a_write_after_replicaof_in_one_transaction_is_refused() {
+    let servers = [(); 2].map(|()| server(&[]));
+    let mut client = connect(&servers[0]);
+    client.run_all([
+        "MULTI".into(),
+        format!("REPLICAOF 127.0.0.1 {}", servers[1].addr().port()),
+        "SET k v".into(),
+    ]);
+    client.expect(&[("EXEC", "[OK -READONLY You can't write against a read only replica.]")]);
+}
