@@ -170,6 +170,8 @@ fn restore(call: &mut Call, args: Args) -> Result {
     } else {
         // A replica may be Redis 7.0, which refuses the payloads of later versions.
         let older = rdb::is_newer_than_ours(&payload).then(|| rdb::dump(value.as_ref()));
+        // It counts as a new key, for notifications and for eviction.
+        call.store.remove(key);
         call.store.set(key, value, deadline.into());
         if options.idle_seconds.is_some() || options.frequency.is_some() {
             call.store.set_usage(key, options.idle_seconds.unwrap_or(0), options.frequency);

@@ -6,7 +6,7 @@ use crate::persist::aof::{Batch, Log};
 use crate::persist::rdb::Entry;
 use crate::persist::{self, Dataset, Folder, Found, LoadOptions, Problem};
 use crate::state::{Peer, Role, State};
-use crate::store::{DueKeys, Key};
+use crate::store::{Body, DueKeys, Key};
 use std::io;
 use std::sync::Arc;
 
@@ -78,21 +78,23 @@ struct Keyspace<'a> {
     engine: &'a Engine,
     replayer: Replayer,
     databases: usize,
-    /// Read, and not stored yet.
-    entries: Vec<Entry>,
+    /// Read, and not stored yet: each with its database and deadline. A body holds short keys
+    /// and values inline, so the reader's allocations are freed at once, which `malloc` does fastest.
+    entries: Vec<(usize, Body, Option<u64>)>,
 }
 
 impl Keyspace<'_> {
     fn store_entries(&mut self) {
-        let Some(first) = self.entries.first() else { return };
+        let Some(&(first_db, ..)) = self.entries.first() else { return };
         let hashes: Vec<_> =
-            self.entries.iter().map(|entry| crate::hash::keyed(&entry.key)).collect();
-        let store = &mut self.engine.lock().store;
-        store.warm(first.db, &mut hashes.clone());
+            self.entries.iter().map(|(_, body, _)| crate::hash::keyed(body.key())).collect();
+        let (store, mut key) = (&mut self.engine.lock().store, Vec::new());
+        store.warm(first_db, &mut hashes.clone());
         store.due_keys = DueKeys::Keep;
-        for (Entry { db, key, value, deadline }, hash) in self.entries.drain(..).zip(hashes) {
+        for ((db, body, deadline), hash) in self.entries.drain(..).zip(hashes) {
+            body.key().clone_into(&mut key);
             store.select(db);
-            store.set(Key::hashed(&key, hash), value, deadline.into());
+            store.set_body(Key::hashed(&key, hash), body, deadline.into());
         }
         store.notices.clear();
     }
@@ -106,7 +108,7 @@ impl Dataset for Keyspace<'_> {
                 "a key is in database {db}, but the databases setting is {databases}"
             ));
         }
-        self.entries.push(entry);
+        self.entries.push((entry.db, Body::new(&entry.key, entry.value), entry.deadline));
         if self.entries.len() == GROUP {
             self.store_entries();
         }
