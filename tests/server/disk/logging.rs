@@ -131,3 +131,18 @@ fn a_log_that_cannot_grow_refuses_writes_until_there_is_room() {
     assert_eq!(client.info("aof_last_write_status"), "ok");
     assert_eq!(folder.copy().start(&[]).1.keyspace(), client.keyspace());
 }
+
+#[test]
+fn a_replica_keeps_what_it_receives_and_none_of_its_old_keys() {
+    let (primary, folder) = (crate::support::server(&[]), Folder::new());
+    let (mut writer, (_replica, mut reader)) = (connect(&primary), folder.start(&[]));
+    writer.expect(&[("INCR a", "1")]);
+    let follow = format!("REPLICAOF 127.0.0.1 {}", primary.addr().port());
+    reader.expect(&[("SET old 1", "OK"), (&follow, "OK")]);
+    eventually(|| reader.ask("GET a") == "1");
+    writer.expect(&[("INCR a", "2")]);
+    await_snapshot(&mut reader);
+    writer.expect(&[("INCR a", "3")]);
+    eventually(|| reader.ask("GET a") == "3");
+    folder.copy().run(&[], &[("MGET a old", "[3 nil]")]);
+}
