@@ -68,8 +68,13 @@ fn set(call: &mut Call, args: Args) -> Result {
         let name = if config.appendonly { "appendonly" } else { "save" };
         return Err(failed(name, "this embedded server was given no folder"));
     }
+    let turns_log_on = config.appendonly && !call.shared.config.appendonly;
     call.shared.reconfigure(call.store, config);
-    call.reply.ok();
+    if turns_log_on {
+        super::persistence::confirm_log_is_on(call);
+    } else {
+        call.reply.ok();
+    }
     Ok(())
 }
 

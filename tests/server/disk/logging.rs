@@ -99,7 +99,6 @@ fn switching_at_run_time_neither_drops_data_nor_brings_it_back() {
     for round in 1..=3 {
         client.expect(&[("DEL gone", if round == 1 { "0" } else { "1" })]);
         client.run_all(["INCR a", "CONFIG SET appendonly yes", "INCR a"].map(String::from));
-        await_snapshot(&mut client);
         client.expect(&[("INCR a", &(3 * round).to_string())]);
         assert_eq!(folder.copy().start(&[]).1.keyspace(), client.keyspace());
         client.expect(&[("SET gone 1", "OK"), ("CONFIG SET appendonly no", "OK"), ("SAVE", "OK")]);
