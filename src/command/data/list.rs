@@ -4,11 +4,13 @@ use super::pop::{BEFORE_TIMEOUT, Patience, Queue, Shape, blocking_pop, multi_pop
 use super::{at_least, counted_keys, measure, pop_count, remove, span, unlimited_if_zero};
 use crate::command::{args::integer, prelude::*};
 use crate::resp::Reply;
-use crate::store::Found;
 use crate::store::collection::End::{self, Back, Front};
 use crate::store::collection::List;
+use crate::store::{Found, Garbage};
 
 const GROWS: Flags = WRITE | DENYOOM;
+/// More than are worth freeing under the lock.
+const MANY_ITEMS: usize = 10_000;
 
 pub const FAMILY: Family = Family {
     group: "list",
@@ -261,18 +263,14 @@ fn ltrim(call: &mut Call, args: Args) -> Result {
     let (start, stop) = (args.integer(2)?, args.integer(3)?);
     let trimmed = call.store.update(args.key(1), |list: &mut List| {
         let kept = span(start, stop, list.len());
-        if kept.is_empty() {
-            // Removing the whole key frees a long list outside the lock.
-            return false;
-        }
+        let old = (list.len() - kept.len() > MANY_ITEMS).then(|| list.clone());
         list.remove_range(kept.end..list.len());
         list.remove_range(0..kept.start);
-        true
+        old
     })?;
-    if let Some(survives) = trimmed {
-        if !survives {
-            call.store.remove(args.key(1));
-        }
+    if let Some(old) = trimmed {
+        // The clone is now the last owner of what was cut, and is dropped outside the lock.
+        call.store.garbage.extend(old.map(Garbage::heavy));
         call.changed(Events::LIST, "ltrim", args.key(1));
     }
     call.reply.ok();

@@ -49,6 +49,11 @@ fn unlimited_if_zero(count: usize) -> usize {
     if count == 0 { usize::MAX } else { count }
 }
 
+/// Redis reads range bounds and SORT's weights as C strings. A replica must accept what it does.
+fn before_nul(word: &[u8]) -> &[u8] {
+    super::error::excerpt(word, usize::MAX)
+}
+
 /// The count that may follow the key of a pop.
 fn pop_count(args: Args) -> Result<Option<usize>> {
     let mut words = args.from(2);

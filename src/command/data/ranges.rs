@@ -1,7 +1,7 @@
 //! Ranges of a sorted set. Whatever bounds one, it is first turned into a span of ranks.
 
 use super::browse::reply_entries;
-use super::{counted_from, measure, span, store_result, window};
+use super::{before_nul, counted_from, measure, span, store_result, window};
 use crate::command::{args::integer, prelude::*};
 use crate::number::float::parse_float_loosely;
 use crate::store::Found;
@@ -73,11 +73,12 @@ impl<'a> Cut<'a> {
         let exclusive = word.strip_prefix(b"(");
         let after = is_max != exclusive.is_some();
         match (by, word) {
-            (Score, _) => {
-                Some(Self::Score { score: parse_float_loosely(exclusive.unwrap_or(word))?, after })
-            }
-            (_, b"-") => Some(Self::First),
-            (_, b"+") => Some(Self::Last),
+            (Score, _) => Some(Self::Score {
+                score: parse_float_loosely(before_nul(exclusive.unwrap_or(word)))?,
+                after,
+            }),
+            (_, [b'-'] | [b'-', 0, ..]) => Some(Self::First),
+            (_, [b'+'] | [b'+', 0, ..]) => Some(Self::Last),
             (_, [b'(' | b'[', name @ ..]) => Some(Self::Name { name, after }),
             _ => None,
         }

@@ -1,7 +1,7 @@
 //! SORT: the members of a list, set or sorted set, ordered by themselves or by other keys.
 
 use super::limits::{MAX_REPEATED_BYTES, MAX_REPEATED_MEMBERS, check_total};
-use super::{counted_from, store_result, window};
+use super::{before_nul, counted_from, store_result, window};
 use crate::command::prelude::*;
 use crate::number::float::parse_float;
 use crate::store::collection::{End, List};
@@ -199,7 +199,7 @@ impl<'a> Options<'a> {
 
 /// A missing or empty weight is zero.
 fn parse_weight(weight: Option<&[u8]>) -> Result<f64> {
-    let Some(text @ [_, ..]) = weight else { return Ok(0.0) };
+    let Some(text @ [_, ..]) = weight.map(before_nul) else { return Ok(0.0) };
     parse_float(text.trim_ascii_start())
         .ok_or(Error::fixed("ERR One or more scores can't be converted into double"))
 }

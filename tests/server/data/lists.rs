@@ -59,3 +59,12 @@ fn a_move_loses_neither_item_nor_deadline() {
         ("EXISTS l m", "1"),
     ]);
 }
+
+#[test]
+fn a_long_list_is_trimmed_at_both_ends() {
+    dialogue(&[
+        (&format!("RPUSH l {}", words(30_000, |n| n.to_string())), "30000"),
+        ("LTRIM l 15000 15002", "OK"),
+        ("LRANGE l 0 -1", "[15000 15001 15002]"),
+    ]);
+}

@@ -22,6 +22,8 @@ fn patterns_lead_to_other_keys() {
         ("SORT ids BY age:* GET # GET user:*->name", "[3 nil 2 bee 1 nil]"),
         ("SORT ids GET age:* STORE out", "3"),
         ("LRANGE out 0 -1", "[40 30 ]"),
+        ("SETRANGE age:3 0 35\0text", "7"),
+        ("SORT ids BY age:*", "[2 3 1]"),
         ("SORT missing STORE out", "0"),
         ("EXISTS out", "0"),
     ]);
