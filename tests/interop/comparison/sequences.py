@@ -69,7 +69,8 @@ class Player:
     def run(self, step: Step) -> None:
         pair, command, name = self.pair(step.connection), step.command, step.command[0].upper()
         queued = self._queued.get(step.connection)
-        if name == b"KEYS" and len(command) == 1:  # Redis refuses it; Mayfly lists every key.
+        # Mayfly's KEYS may go without a pattern, so extra arguments are not refused until it runs.
+        if name == b"KEYS" and (len(command) == 1 or (len(command) > 2 and queued is not None)):
             return
         at_once = pair if queued is None else None
         if chance.depends_on_layout(command, at_once) or not step_around(command, at_once):
