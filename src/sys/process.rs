@@ -12,8 +12,8 @@ const SIGTERM: c_int = 15;
 const SIGXFSZ: c_int = 25;
 const SIG_IGN: usize = 1;
 const RLIMIT_NOFILE: c_int = if cfg!(target_os = "linux") { 7 } else { 8 };
-/// macOS's `OPEN_MAX`, past which its `setrlimit` and `poll` fail.
-const MOST_DESCRIPTORS: usize = if cfg!(target_vendor = "apple") { 10_240 } else { usize::MAX };
+/// Past its `OPEN_MAX`, macOS's `setrlimit` and `poll` fail. Linux has no such bound in practice.
+const MOST_DESCRIPTORS: usize = if cfg!(target_vendor = "apple") { 10_240 } else { 1 << 30 };
 const RUSAGE_SELF: c_int = 0;
 
 /// `rlim_t`.
