@@ -26,7 +26,7 @@ def stall(rig: Rig) -> None:
     keys = rig.scaled(MILLION)
 
     def expire_together(server: Server) -> tuple[float, float]:
-        deadline = time.time() + 2 * rig.fill(server, SET, keys).seconds + 0.3
+        deadline = time.time() + 3 * rig.fill(server, SET, keys).seconds + 1
         rig.fill(server, f"PEXPIREAT key:{{key}} {int(deadline * 1000)}", keys)
         expect(time.time() < deadline, "the keys fell due before all had their deadline")
         time.sleep(max(0, deadline - time.time() - 0.1))

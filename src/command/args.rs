@@ -12,11 +12,12 @@ pub struct Args<'a> {
     pub request: Request<'a>,
     /// The hash of word 1, if it was computed outside the lock.
     pub(super) hash: Option<u32>,
+    pub(super) hint: u32,
 }
 
 impl<'a> Args<'a> {
     pub fn new(request: Request<'a>) -> Self {
-        Self { request, hash: None }
+        Self { request, hash: None, hint: 0 }
     }
 
     #[inline]
@@ -38,7 +39,7 @@ impl<'a> Args<'a> {
     #[inline]
     pub fn key(self, index: usize) -> Key<'a> {
         match self.hash {
-            Some(hash) if index == 1 => Key::hashed(self.get(1), hash),
+            Some(hash) if index == 1 => Key::hashed(self.get(1), hash).hinted(self.hint),
             _ => Key::new(self.get(index)),
         }
     }

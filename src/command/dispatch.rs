@@ -24,14 +24,19 @@ pub struct Prepared {
     command: Option<&'static Listed>,
     /// Of word 1, if that is a key.
     pub hash: Option<u32>,
+    /// Where the store last saw that key.
+    pub hint: u32,
 }
 
 impl Prepared {
+    /// Pipelines repeat their commands, so the one before is tried first.
     #[inline]
-    pub fn new(request: Request) -> Self {
-        let command = table::lookup(request);
+    pub fn new(request: Request, before: Option<&Self>) -> Self {
+        let repeated =
+            before.and_then(|before| before.command).filter(|c| c.is_whole_name(request.get(0)));
+        let command = repeated.or_else(|| table::lookup(request));
         let has_key = request.len() > 1 && command.is_some_and(|command| command.keys.first == 1);
-        Self { command, hash: has_key.then(|| crate::hash::keyed(request.get(1))) }
+        Self { command, hash: has_key.then(|| crate::hash::keyed(request.get(1))), hint: u32::MAX }
     }
 }
 
@@ -55,7 +60,8 @@ pub fn dispatch(
     reply: &mut Reply,
 ) -> Outcome {
     let State { store, shared } = state;
-    let (args, start) = (Args { request, hash: prepared.hash }, reply.out.mark());
+    let (args, start) =
+        (Args { request, hash: prepared.hash, hint: prepared.hint }, reply.out.mark());
     let mode = shared.clients[id].reply_mode;
     let outcome =
         admit_and_run(store, shared, id, prepared.command, args, reply).unwrap_or_else(|error| {

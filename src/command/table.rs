@@ -16,6 +16,8 @@ pub struct Listed {
     pub full_name: String,
     pub group: &'static str,
     pub children: Vec<Listed>,
+    /// Neither has nor is a subcommand.
+    is_simple: bool,
 }
 
 impl std::ops::Deref for Listed {
@@ -27,6 +29,14 @@ impl std::ops::Deref for Listed {
     }
 }
 
+impl Listed {
+    /// Whether `word` names this command, with no subcommand to follow.
+    #[inline]
+    pub fn is_whole_name(&self, word: &[u8]) -> bool {
+        self.is_simple && self.full_name.as_bytes().eq_ignore_ascii_case(word)
+    }
+}
+
 struct Table {
     commands: Vec<Listed>,
     /// Open addressing: a position in `commands`, or one past any.
@@ -35,7 +45,8 @@ struct Table {
 
 static TABLE: LazyLock<Table> = LazyLock::new(|| {
     let mut numbers = 0..;
-    let mut list = |row: &'static Command, full_name, group, children| Listed {
+    let mut list = |row: &'static Command, full_name: String, group, children| Listed {
+        is_simple: row.subcommands.is_empty() && full_name == row.name,
         row,
         number: numbers.next().unwrap_or(0),
         full_name,

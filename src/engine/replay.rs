@@ -29,7 +29,9 @@ impl Replayer {
         requests: impl Iterator<Item = Request<'a>> + Clone,
     ) -> Result<(), (usize, String)> {
         self.prepared.clear();
-        self.prepared.extend(requests.clone().map(Prepared::new));
+        for request in requests.clone() {
+            self.prepared.push(Prepared::new(request, self.prepared.last()));
+        }
         self.hashes.clear();
         self.hashes.extend(self.prepared.iter().filter_map(|prepared| prepared.hash));
         state.store.warm(state.shared.clients[self.id].db, &mut self.hashes);

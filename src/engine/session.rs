@@ -60,8 +60,16 @@ impl Session {
     /// Looks up and hashes the requests that the parser has gained. This needs no lock.
     #[inline]
     pub fn prepare(&mut self) {
-        let fresh = self.prepared.len()..self.parser.count();
-        self.prepared.extend(fresh.map(|index| Prepared::new(self.parser.request(index))));
+        for index in self.prepared.len()..self.parser.count() {
+            self.prepared.push(Prepared::new(self.parser.request(index), self.prepared.last()));
+        }
+    }
+
+    /// Takes its share of what [`Locked::warm`] found.
+    #[inline]
+    pub fn take_hints<'a>(&mut self, hints: &mut impl Iterator<Item = &'a u32>) {
+        let keyed = self.prepared[self.next..].iter_mut().filter(|request| request.hash.is_some());
+        keyed.zip(hints).for_each(|(request, hint)| request.hint = *hint);
     }
 
     /// Requests that are prepared and have not run.
@@ -131,19 +139,20 @@ impl Session {
 
 impl Locked<'_> {
     /// Starts loading the keys of every waiting request, so that their cache misses overlap.
+    /// Leaves a hint for each in `hashes`.
     #[inline]
     pub fn warm<'a>(&self, sessions: impl Iterator<Item = &'a Session>, hashes: &mut Vec<u32>) {
-        let mut db = 0;
+        let (mut db, mut from) = (0, 0);
         hashes.clear();
         for session in sessions {
             if session.status.db != db {
-                self.store.warm(std::mem::replace(&mut db, session.status.db), hashes);
-                hashes.clear();
+                self.store.warm(std::mem::replace(&mut db, session.status.db), &mut hashes[from..]);
+                from = hashes.len();
             }
             hashes
                 .extend(session.prepared[session.next..].iter().filter_map(|request| request.hash));
         }
-        self.store.warm(db, hashes);
+        self.store.warm(db, &mut hashes[from..]);
     }
 
     /// Runs the session's waiting requests until they end or something makes it stop.

@@ -166,6 +166,10 @@ impl Worker {
         self.unregister_departed(&mut state);
         let batch = self.batch.iter().filter_map(|&token| self.connections[token].as_ref());
         state.warm(batch.map(|connection| &connection.session), &mut self.hashes);
+        let mut hints = self.hashes.iter();
+        for &token in &self.batch {
+            self.connections[token].iter_mut().for_each(|c| c.session.take_hints(&mut hints));
+        }
         for index in 0..self.batch.len() {
             self.run_turn(&mut state, self.batch[index], locked_at);
         }

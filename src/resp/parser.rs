@@ -155,7 +155,7 @@ impl Parser {
     }
 
     /// Reads a line such as `$5`, and gives its first byte and its number, if it holds one.
-    #[inline]
+    #[inline(always)]
     fn length_line(&mut self, too_big: &str) -> Result<Option<(u8, Option<i64>)>, ProtocolError> {
         let digit = |byte: u8| i64::from(byte - b'0');
         let (kind, number, len) = match self.input[self.at..] {

@@ -82,7 +82,7 @@ impl Store {
         &mut self.tables[self.db]
     }
 
-    /// Prepares lookups of the keys with these hashes, and uses `hashes` as scratch space.
+    /// Prepares lookups of the keys with these hashes, and turns each into a hint for [`Key::hinted`].
     pub fn warm(&self, db: usize, hashes: &mut [u32]) {
         self.tables[db].warm(hashes);
     }

@@ -4,6 +4,7 @@ use super::allocation_size;
 use super::collection::{Hash, List, Set, SortedSet};
 use super::value::{CollectionMut, Value, ValueRef};
 use crate::bytes::{Blob, Bytes, LARGE};
+use crate::sys::memory::prefetch_start;
 use std::sync::Arc;
 
 const INLINE: usize = 37;
@@ -221,6 +222,20 @@ impl Body {
                 suits
             }
             _ => false,
+        }
+    }
+
+    /// Starts loading what lies outside the 40 bytes.
+    #[inline]
+    pub(super) fn prefetch(&self) {
+        match &self.0 {
+            Layout::Inline { .. } => {}
+            Layout::Joined { bytes, .. } => prefetch_start(bytes),
+            Layout::Large { key, .. } | Layout::Far { key, .. } => prefetch_start(key),
+            Layout::Hash(_, hash) => hash.prefetch(),
+            Layout::List(_, list) => list.prefetch(),
+            Layout::Set(_, set) => set.prefetch(),
+            Layout::SortedSet(_, set) => set.prefetch(),
         }
     }
 

@@ -43,6 +43,8 @@ pub fn allocation_size(bytes: usize) -> usize {
 pub struct Key<'a> {
     pub bytes: &'a [u8],
     hash: u32,
+    /// A slot worth trying before the index. Any value is safe.
+    hint: u32,
 }
 
 impl<'a> Key<'a> {
@@ -54,7 +56,13 @@ impl<'a> Key<'a> {
     /// `hash` must be [`crate::hash::keyed`] of `bytes`.
     #[inline]
     pub fn hashed(bytes: &'a [u8], hash: u32) -> Self {
-        Self { bytes, hash }
+        Self { bytes, hash, hint: entry::NONE }
+    }
+
+    /// `hint` is what [`Store::warm`] gave for this key.
+    #[inline]
+    pub fn hinted(self, hint: u32) -> Self {
+        Self { hint, ..self }
     }
 }
 

@@ -51,6 +51,9 @@ impl Table {
 
     #[inline]
     pub fn find(&self, key: Key) -> Option<u32> {
+        if key.hint < self.len() && self.entries[key.hint].body.key() == key.bytes {
+            return Some(key.hint);
+        }
         let mut slot = self.index.get(key.hash)?;
         while self.entries[slot].body.key() != key.bytes {
             slot = Some(self.entries[slot].next).filter(|&next| next != NONE)?;
@@ -64,8 +67,8 @@ impl Table {
         (position != NONE).then(|| self.deadlines.get(position).at)
     }
 
-    /// Starts loading what lookups of these hashes will need. Each loop is free of dependencies
-    /// between its turns, so its cache misses overlap.
+    /// Starts loading what lookups of these hashes will need, and leaves their slots in their place.
+    /// Each loop is free of dependencies between its turns, so its cache misses overlap.
     pub fn warm(&self, hashes: &mut [u32]) {
         for hash in hashes.iter_mut() {
             *hash = self.index.get(*hash).unwrap_or(NONE);
@@ -79,7 +82,7 @@ impl Table {
         }
         for &slot in found() {
             let entry = &self.entries[slot];
-            prefetch(entry.body.key().as_ptr());
+            entry.body.prefetch();
             if entry.deadline != NONE {
                 prefetch(self.deadlines.get(entry.deadline));
             }

@@ -11,7 +11,8 @@ const MADV_HUGEPAGE: i32 = 14;
 #[inline(always)]
 pub fn prefetch<T>(item: *const T) {
     let first = item.cast::<i8>();
-    for address in [first, first.wrapping_add(size_of::<T>().saturating_sub(1))] {
+    let ends = [first, first.wrapping_add(size_of::<T>().saturating_sub(1))];
+    for address in ends.into_iter().take(size_of::<T>()) {
         #[cfg(target_arch = "x86_64")]
         // SAFETY: a prefetch never faults or changes memory, and every x86-64 has SSE.
         unsafe {
@@ -24,6 +25,12 @@ pub fn prefetch<T>(item: *const T) {
         }
         let _ = address;
     }
+}
+
+/// Starts loading the first few cache lines. The processor streams the rest once they are read.
+#[inline(always)]
+pub fn prefetch_start(bytes: &[u8]) {
+    bytes.iter().step_by(64).take(5).for_each(|byte| prefetch(byte));
 }
 
 /// Asks for huge pages behind the vector's unused capacity.

@@ -4,6 +4,7 @@ use super::bytes::Bytes;
 use super::packed::{Packed, Place, same_bytes};
 use super::table::Table;
 use super::{Either, MAX_PACKED_ITEM};
+use crate::sys::memory::prefetch;
 use std::iter::from_fn;
 use std::sync::Arc;
 
@@ -45,6 +46,15 @@ impl Hash {
         match &self.0 {
             Form::Packed(items) => items.heap_bytes(),
             Form::Large(table) => table.shared_bytes(),
+        }
+    }
+
+    /// Starts loading what any operation reads first.
+    #[inline]
+    pub fn prefetch(&self) {
+        match &self.0 {
+            Form::Packed(items) => items.prefetch(),
+            Form::Large(large) => prefetch(Arc::as_ptr(large)),
         }
     }
 

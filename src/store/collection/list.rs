@@ -4,6 +4,7 @@ use super::packed::Packed;
 use super::sequence::{End, Sequence};
 use super::shared_size;
 use super::tree::{Tree, has_room};
+use crate::sys::memory::prefetch;
 use std::mem::take;
 use std::ops::Range;
 use std::sync::Arc;
@@ -37,6 +38,15 @@ impl List {
         match &self.0 {
             Form::Packed(items) => items.heap_bytes(),
             Form::Large(tree) => shared_size(size_of::<Tree>()) + tree.heap_bytes(),
+        }
+    }
+
+    /// Starts loading what any operation reads first.
+    #[inline]
+    pub fn prefetch(&self) {
+        match &self.0 {
+            Form::Packed(items) => items.prefetch(),
+            Form::Large(large) => prefetch(Arc::as_ptr(large)),
         }
     }
 

@@ -30,6 +30,11 @@ impl Packed {
     }
 
     #[inline]
+    pub fn prefetch(&self) {
+        crate::sys::memory::prefetch_start(&self.0);
+    }
+
+    #[inline]
     pub fn iter(&self) -> Items<'_> {
         Items(self.body())
     }

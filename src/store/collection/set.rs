@@ -4,6 +4,7 @@ use super::packed::{Packed, Place};
 use super::table::Table;
 use super::{Either, MAX_PACKED_ITEM};
 use crate::number::parse_integer;
+use crate::sys::memory::prefetch;
 use std::cmp::Ordering;
 use std::sync::Arc;
 
@@ -44,6 +45,15 @@ impl Set {
         match &self.0 {
             Form::Packed(members) => members.heap_bytes(),
             Form::Large(table) => table.shared_bytes(),
+        }
+    }
+
+    /// Starts loading what any operation reads first.
+    #[inline]
+    pub fn prefetch(&self) {
+        match &self.0 {
+            Form::Packed(items) => items.prefetch(),
+            Form::Large(large) => prefetch(Arc::as_ptr(large)),
         }
     }
 

@@ -5,6 +5,7 @@ use super::sequence::{End, Sequence};
 use super::table::Table;
 use super::tree::{Prefix, Tree};
 use super::{MAX_PACKED_ITEM, shared_size};
+use crate::sys::memory::prefetch;
 use std::cmp::Ordering;
 use std::ops::Range;
 use std::sync::Arc;
@@ -53,6 +54,15 @@ impl SortedSet {
                     + large.order.heap_bytes()
                     + large.scores.heap_bytes()
             }
+        }
+    }
+
+    /// Starts loading what any operation reads first.
+    #[inline]
+    pub fn prefetch(&self) {
+        match &self.0 {
+            Form::Packed(items) => items.prefetch(),
+            Form::Large(large) => prefetch(Arc::as_ptr(large)),
         }
     }
 
