@@ -1,6 +1,7 @@
 //! Taking and releasing the mutex. Whatever can wait until it is released does.
 
 use super::Engine;
+use super::janitor::{Chore, WORTH_TRIMMING};
 use crate::state::{Signal, State, Wakeups};
 use crate::store::{ExpiryMode, Garbage};
 use std::ops::{Deref, DerefMut};
@@ -54,7 +55,10 @@ impl Engine {
                 _ => self.conditions[signal as usize].notify_all(),
             }
         }
-        garbage.into_iter().filter(|item| item.is_heavy).for_each(|item| self.janitor.free(item));
+        garbage
+            .into_iter()
+            .filter(|item| item.is_heavy)
+            .for_each(|item| self.janitor.ask(Chore::Free(item)));
     }
 }
 
@@ -91,8 +95,10 @@ impl Locked<'_> {
             shared.sweeper_wakes_at = earliest;
             shared.signal(Signal::Sweeper);
         }
-        if shared.config.maxmemory > 0 {
-            engine.janitor.keep_near_limit(store, shared.config.maxmemory);
+        let limit = shared.config.maxmemory;
+        if limit > 0 && store.freed_bytes > WORTH_TRIMMING.max(limit / 128) {
+            store.freed_bytes = 0;
+            engine.janitor.ask(Chore::KeepNear(limit));
         }
         (!shared.clients.wakeups.is_empty() || !store.garbage.is_empty()).then(|| {
             (std::mem::take(&mut shared.clients.wakeups), std::mem::take(&mut store.garbage))

@@ -17,7 +17,7 @@ use crate::log::Logger;
 use crate::state::{Signal, State, Traffic};
 use crate::sys::Waker;
 use durability::Durability;
-use janitor::Janitor;
+use janitor::{Chore, Janitor};
 use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
@@ -114,7 +114,7 @@ impl Engine {
     pub fn stop(&self) {
         self.stopping.store(true, SeqCst);
         self.lock().shared.clients.wakeups.everyone(self.worker_wakers.len());
-        self.janitor.stop();
+        self.janitor.ask(Chore::Stop);
     }
 
     fn join_threads(&self) {

@@ -1,6 +1,7 @@
 //! The thread that acts when time passes: it removes dead keys, ends waits that have timed out,
 //! and evicts down to a lowered limit. Each step under the lock is one short slice.
 
+use super::janitor::{Chore, WORTH_TRIMMING};
 use super::{Engine, durability};
 use crate::state::{Signal, State};
 use crate::store::{DueKeys, ExpiryMode, Room, Swept};
@@ -24,6 +25,8 @@ struct Sweeper {
     summarised_at: Option<Instant>,
     /// Heap in use when the sweeper last slept.
     heap_before: usize,
+    /// The most heap in use since the last trim. `malloc` still holds that much.
+    heap_peak: usize,
 }
 
 pub fn run(engine: &Engine) {
@@ -144,7 +147,14 @@ impl Sweeper {
         }
         let heap = state.shared.used_memory(&state.store) - state.store.totals().slab_bytes;
         let stopped_falling = heap >= std::mem::replace(&mut self.heap_before, heap);
-        engine.janitor.trim_if_worthwhile(heap, stopped_falling && state.store.garbage.is_empty());
+        self.heap_peak = self.heap_peak.max(heap);
+        if stopped_falling
+            && state.store.garbage.is_empty()
+            && self.heap_peak - heap > WORTH_TRIMMING.max(heap / 8)
+        {
+            self.heap_peak = heap;
+            engine.janitor.ask(Chore::Trim);
+        }
         let sweep = match state.shared.config.expiry_mode {
             _ if state.shared.is_replica() => None,
             ExpiryMode::Ordered => state.store.next_deadline(),

@@ -1,5 +1,6 @@
 //! Reading and writing keys. Every lookup goes through [`Store::find`], which hides dead keys.
 
+use super::contents::{Held, Incoming};
 use super::entry::{Entry, FIRST_FREQUENCY, Usage};
 use super::table::Table;
 use super::{Body, Collection, DueKeys, Key, Notice, Store, Value};
@@ -38,8 +39,8 @@ impl<'a> Found<'a> {
     }
 
     #[inline]
-    pub fn body(self) -> &'a Body {
-        &self.entry().body
+    pub fn body(self) -> Held<'a> {
+        self.store.table().held(self.slot)
     }
 
     #[inline]
@@ -157,32 +158,32 @@ impl Store {
     }
 
     #[inline]
-    fn create(&mut self, key: Key, body: Body) -> u32 {
+    fn create(&mut self, key: Key, incoming: Incoming) -> u32 {
         debug_assert!(self.table().find(key).is_none(), "writes run with due keys removed or kept");
         self.notices.push(Notice::Created, self.db, &key);
         let usage = Usage::new(self.now, FIRST_FREQUENCY);
-        let slot = self.table_mut().insert(key.hash, usage, body);
+        let slot = self.table_mut().insert(key.hash, usage, incoming);
         self.admit(slot);
         slot
     }
 
     #[inline]
-    fn replace(&mut self, key: Key, slot: Option<u32>, body: Body) -> u32 {
-        let Some(slot) = slot else { return self.create(key, body) };
-        let old = self.table_mut().edit(slot, |old| std::mem::replace(old, body));
-        self.discard(old);
+    fn replace(&mut self, key: Key, slot: Option<u32>, incoming: Incoming) -> u32 {
+        let Some(slot) = slot else { return self.create(key, incoming) };
+        self.discard(slot, |table| table.replace(slot, incoming));
         slot
     }
 
     /// Stores a string, whatever the key held.
     #[inline]
     pub fn set_string(&mut self, key: Key, string: Bytes, expiry: Expiry) {
-        let slot = match self.find_and_touch(key) {
-            Some(slot) if self.table_mut().edit(slot, |old| old.overwrite_in_place(&string)) => {
-                slot
-            }
-            slot => self.replace(key, slot, Body::from_string(&key, string)),
-        };
+        let found = self.find_and_touch(key);
+        let overwritten = found.filter(|&slot| {
+            let place = self.table_mut().resize_in_place(slot, string.len());
+            place.map(|place| place.copy_from_slice(&string)).is_some()
+        });
+        let slot =
+            overwritten.unwrap_or_else(|| self.replace(key, found, Incoming::String(&key, string)));
         self.apply_expiry(slot, expiry);
     }
 
@@ -194,7 +195,7 @@ impl Store {
     /// `body` must carry `key`.
     pub fn set_body(&mut self, key: Key, body: Body, expiry: Expiry) {
         let slot = self.find_and_touch(key);
-        let slot = self.replace(key, slot, body);
+        let slot = self.replace(key, slot, Incoming::Body(body));
         self.apply_expiry(slot, expiry);
     }
 
@@ -206,8 +207,8 @@ impl Store {
         change: impl FnOnce(&mut [u8]) -> R,
     ) -> Result<R, WrongType> {
         let slot = self.find_and_touch(key);
-        let slot = slot.unwrap_or_else(|| self.create(key, Body::from_string(&key, "".into())));
-        self.table_mut().edit(slot, |body| body.grow_string(len).map(change).ok_or(WrongType))
+        let slot = slot.unwrap_or_else(|| self.create(key, Incoming::String(&key, "".into())));
+        self.table_mut().edit_string(slot, len, change).ok_or(WrongType)
     }
 
     /// Changes a collection if the key exists. The key goes if that leaves it empty.
@@ -233,7 +234,7 @@ impl Store {
         let mut collection = T::default();
         let result = change(&mut collection);
         if !collection.is_empty() {
-            self.create(key, Body::new(&key, collection.into()));
+            self.create(key, Incoming::Body(Body::new(&key, collection.into())));
         }
         Ok(result)
     }
@@ -244,10 +245,10 @@ impl Store {
         slot: u32,
         change: impl FnOnce(&mut T) -> R,
     ) -> Result<R, WrongType> {
-        let (result, emptied) = self.table_mut().edit(slot, |body| {
-            let collection = body.collection_mut().and_then(T::from_mut).ok_or(WrongType)?;
-            Ok((change(collection), collection.is_empty()))
-        })?;
+        let changed = self.table_mut().edit_collection(slot, |collection| {
+            T::from_mut(collection).map(|collection| (change(collection), collection.is_empty()))
+        });
+        let (result, emptied) = changed.ok_or(WrongType)?;
         if emptied {
             self.remove_slot(slot);
         }
@@ -260,8 +261,7 @@ impl Store {
     }
 
     pub(super) fn remove_slot(&mut self, slot: u32) {
-        let body = self.table_mut().remove(slot);
-        self.discard(body);
+        self.discard(slot, |table| table.remove(slot));
     }
 
     /// Does nothing if there is no such key.
@@ -282,12 +282,12 @@ impl Store {
 
     /// The live keys among `count` slots from `cursor`, and the next cursor. Zero starts and ends
     /// a scan. Going down the slots misses no key, because keys only move downwards.
-    pub fn scan(&self, cursor: u64, count: u64) -> (u64, impl Iterator<Item = &Body>) {
+    pub fn scan(&self, cursor: u64, count: u64) -> (u64, impl Iterator<Item = Held<'_>>) {
         let len = u64::from(self.table().len());
         let top = if cursor == 0 { len } else { cursor.min(len) };
         let bottom = top.saturating_sub(count);
         let live = (bottom as u32..top as u32).filter(|&slot| !self.is_due(slot));
-        (bottom, live.map(|slot| &self.table().entries[slot].body))
+        (bottom, live.map(|slot| self.table().held(slot)))
     }
 
     pub fn random_key(&mut self) -> Option<&[u8]> {
@@ -298,6 +298,6 @@ impl Store {
         });
         // If nearly every key is dead, settle for the first live one.
         let slot = start.or_else(|| (0..len).find(|&slot| !self.is_due(slot)))?;
-        Some(self.table().entries[slot].body.key())
+        Some(self.table().held(slot).key())
     }
 }

@@ -1,6 +1,7 @@
-//! A key and its value, in 40 bytes plus whatever does not fit.
+//! A key and its value that own their memory: 40 bytes, plus whatever does not fit.
 
 use super::allocation_size;
+use super::cells::Cell;
 use super::collection::{Hash, List, Set, SortedSet};
 use super::value::{CollectionMut, Value, ValueRef};
 use crate::bytes::{Blob, Bytes, LARGE};
@@ -24,10 +25,10 @@ enum Layout {
         end: u8,
         bytes: [u8; INLINE],
     },
-    /// The key, then the string, in one allocation.
+    /// The key, then the string, on their way to or from a cell.
     Joined {
-        key_len: u32,
-        bytes: Vec<u8>,
+        key_len: u16,
+        bytes: Box<[u8]>,
     },
     Large {
         key: Box<[u8]>,
@@ -59,6 +60,13 @@ impl ShortKey {
 }
 
 impl Body {
+    pub(super) const EMPTY: Self = Self(Layout::Inline { key_len: 0, end: 0, bytes: [0; INLINE] });
+
+    /// Whether a table keeps a key and string of this length together in a cell.
+    #[inline]
+    pub(super) fn suits_a_cell(len: usize) -> bool {
+        (INLINE + 1..=Cell::MAX_LEN).contains(&len)
+    }
     #[inline]
     pub fn from_string(key: &[u8], string: Bytes) -> Self {
         let end = key.len() + string.len();
@@ -67,8 +75,8 @@ impl Body {
             bytes[..key.len()].copy_from_slice(key);
             bytes[key.len()..end].copy_from_slice(&string);
             Layout::Inline { key_len: key.len() as u8, end: end as u8, bytes }
-        } else if string.len() < LARGE {
-            Layout::Joined { key_len: key.len() as u32, bytes: [key, &string].concat() }
+        } else if Self::suits_a_cell(end) {
+            Layout::Joined { key_len: key.len() as u16, bytes: [key, &string].concat().into() }
         } else if let Bytes::Shared(blob) = string {
             Layout::Large { key: key.into(), string: blob.clone() }
         } else {
@@ -91,20 +99,6 @@ impl Body {
             (Some(key), Value::SortedSet(set)) => Layout::SortedSet(key, set),
             (None, collection) => Layout::Far { key: key.into(), collection: Box::new(collection) },
         })
-    }
-
-    /// The same value under another key.
-    pub fn with_key(&self, key: &[u8]) -> Self {
-        let value = match self.value() {
-            ValueRef::String(string) => {
-                return Self::from_string(key, self.string().unwrap_or(string.into()));
-            }
-            ValueRef::Hash(hash) => hash.clone().into(),
-            ValueRef::List(list) => list.clone().into(),
-            ValueRef::Set(set) => set.clone().into(),
-            ValueRef::SortedSet(set) => set.clone().into(),
-        };
-        Self::new(key, value)
     }
 
     #[inline]
@@ -169,60 +163,24 @@ impl Body {
         len + (len / 4).min(LARGE.max(len / 64))
     }
 
-    /// Pads a string with zeros to at least `len` and lends it. `None` for a collection.
-    pub(super) fn grow_string(&mut self, len: usize) -> Option<&mut [u8]> {
-        let len = len.max(self.string()?.len());
-        let fits = match &self.0 {
-            Layout::Inline { key_len, .. } => usize::from(*key_len) + len <= INLINE,
-            Layout::Joined { .. } => len < LARGE,
-            _ => true,
-        };
-        if !fits {
-            // Zeroed memory comes from the system untouched, so a sparse string starts cheap.
-            let (old, mut string) = (self.string()?, vec![0; len]);
-            string[..old.len()].copy_from_slice(&old);
-            *self = Self::new(self.key(), Value::String(string));
+    /// Pads a large string with zeros to `len`, and lends it.
+    pub(super) fn grow_large(&mut self, len: usize) -> Option<&mut [u8]> {
+        let Layout::Large { string, .. } = &mut self.0 else { return None };
+        let string = Arc::make_mut(string);
+        if len > string.capacity() {
+            string.reserve_exact(Self::capacity_for(string.len()).max(len) - string.len());
         }
-        match &mut self.0 {
-            Layout::Inline { key_len, end, bytes } => {
-                // Bytes past `end` are zero: an inline string is only ever replaced or grown.
-                *end = *key_len + len as u8;
-                Some(&mut bytes[usize::from(*key_len)..usize::from(*end)])
-            }
-            Layout::Joined { key_len, bytes } => {
-                pad(bytes, *key_len as usize + len);
-                Some(&mut bytes[*key_len as usize..])
-            }
-            Layout::Large { string, .. } => {
-                let string = Arc::make_mut(string);
-                pad(string, len);
-                Some(string)
-            }
-            _ => None,
-        }
+        string.resize(len, 0);
+        Some(string)
     }
 
-    /// Overwrites a string in its own allocation, if the new one suits that.
+    /// Gives an inline string another length, if that fits, and lends it.
     #[inline]
-    pub(super) fn overwrite_in_place(&mut self, string: &[u8]) -> bool {
-        match &mut self.0 {
-            Layout::Inline { key_len, end, bytes }
-                if string.len() == usize::from(*end - *key_len) =>
-            {
-                bytes[usize::from(*key_len)..usize::from(*end)].copy_from_slice(string);
-                true
-            }
-            Layout::Joined { key_len, bytes } => {
-                let (capacity, end) = (bytes.capacity(), *key_len as usize + string.len());
-                let suits = (capacity - capacity / 8..=capacity).contains(&end);
-                if suits {
-                    bytes.truncate(*key_len as usize);
-                    bytes.extend_from_slice(string);
-                }
-                suits
-            }
-            _ => false,
-        }
+    pub(super) fn resize_inline(&mut self, len: usize) -> Option<&mut [u8]> {
+        let Layout::Inline { key_len, end, bytes } = &mut self.0 else { return None };
+        let string = bytes[usize::from(*key_len)..].get_mut(..len)?;
+        *end = *key_len + len as u8;
+        Some(string)
     }
 
     /// Starts loading what lies outside the 40 bytes.
@@ -244,7 +202,7 @@ impl Body {
     pub fn heap_bytes(&self) -> usize {
         match &self.0 {
             Layout::Inline { .. } => 0,
-            Layout::Joined { bytes, .. } => allocation_size(bytes.capacity()),
+            Layout::Joined { bytes, .. } => allocation_size(bytes.len()),
             Layout::Large { key, string } => {
                 let counted_box = size_of::<(usize, usize, Vec<u8>)>();
                 [key.len(), counted_box, string.capacity()].map(allocation_size).iter().sum()
@@ -267,11 +225,4 @@ impl Body {
             ValueRef::SortedSet(set) => set.heap_bytes(),
         }
     }
-}
-
-fn pad(bytes: &mut Vec<u8>, len: usize) {
-    if len > bytes.capacity() {
-        bytes.reserve_exact(Body::capacity_for(bytes.len()).max(len) - bytes.len());
-    }
-    bytes.resize(len, 0);
 }

@@ -1,6 +1,6 @@
 //! One slot of a table.
 
-use super::body::Body;
+use super::contents::Contents;
 
 /// Stands for "no slot" and "no position".
 pub const NONE: u32 = u32::MAX;
@@ -12,7 +12,7 @@ pub struct Entry {
     /// Where this key's deadline is in the table's deadline array.
     pub deadline: u32,
     pub usage: Usage,
-    pub body: Body,
+    pub contents: Contents,
 }
 
 /// When a key was last used, in seconds that wrap after 194 days, and roughly how often.

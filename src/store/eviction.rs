@@ -210,7 +210,7 @@ impl Store {
             if let Some((db, slot)) = self.victim() {
                 self.select(db);
                 self.counters.evicted += 1;
-                self.notices.push(Notice::Evicted, db, self.tables[db].entries[slot].body.key());
+                self.notices.push(Notice::Evicted, db, self.tables[db].held(slot).key());
                 self.remove_slot(slot);
             }
         };

@@ -69,7 +69,7 @@ impl Store {
         self.counters.expired += 1;
         self.counters.lateness_sum_ms = self.counters.lateness_sum_ms.saturating_add(late);
         self.counters.lateness_max_ms = self.counters.lateness_max_ms.max(late);
-        let key = self.tables[self.db].entries[slot].body.key();
+        let key = self.tables[self.db].held(slot).key();
         self.notices.push(Notice::Expired, self.db, key);
         self.remove_slot(slot);
     }

@@ -2,7 +2,9 @@
 
 mod access;
 mod body;
+mod cells;
 pub mod collection;
+mod contents;
 mod deadlines;
 mod entry;
 mod eviction;
@@ -151,6 +153,8 @@ pub struct Store {
     pub counters: Counters,
     pub notices: Notices,
     pub garbage: Vec<Garbage>,
+    /// Heap bytes of the values dropped since the owner last reset this.
+    pub freed_bytes: usize,
     pub rng: SmallRng,
 }
 
@@ -170,6 +174,7 @@ impl Store {
             counters: Counters::default(),
             notices: Notices::default(),
             garbage: Vec::new(),
+            freed_bytes: 0,
             rng: crate::hash::fresh_rng(),
         }
     }
@@ -233,6 +238,7 @@ impl Store {
     }
 
     fn retire(&mut self, table: Table) {
+        self.freed_bytes = self.freed_bytes.saturating_add(table.heap_bytes());
         if !table.walks.is_empty() {
             self.retired.push(table);
         } else if table.len() > 0 {
@@ -240,10 +246,12 @@ impl Store {
         }
     }
 
+    /// Disposes of what `take` takes out of `slot`.
     #[inline]
-    fn discard(&mut self, body: Body) {
-        let bytes = body.heap_bytes();
-        if bytes >= 32 * 1024 {
+    fn discard(&mut self, slot: u32, take: impl FnOnce(&mut Table) -> Option<Body>) {
+        let bytes = self.table().held(slot).heap_bytes();
+        self.freed_bytes = self.freed_bytes.saturating_add(bytes);
+        if let Some(body) = take(self.table_mut()).filter(|_| bytes >= 32 * 1024) {
             // A string is one allocation, however long; a collection is many.
             let is_heavy = body.string().is_none() || bytes >= 4 << 20;
             self.garbage.push(Garbage { _owned: Box::new(body), is_heavy });

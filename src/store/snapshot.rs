@@ -48,7 +48,7 @@ impl Walk {
 
 impl Table {
     fn record(&self, db: usize, slot: u32) -> Record {
-        Record { db, deadline: self.deadline(slot), body: self.entries[slot].body.clone() }
+        Record { db, deadline: self.deadline(slot), body: self.held(slot).to_body() }
     }
 
     /// Call before `slot` changes.
@@ -88,7 +88,7 @@ impl Table {
         let (mut slot, mut bytes) = (walk.cursor, 0);
         while slot < stop && bytes < SLICE_BYTES {
             if walk.owes(slot) {
-                bytes += self.entries[slot].body.heap_bytes();
+                bytes += self.held(slot).heap_bytes();
                 records.push(self.record(walk.db, slot));
             }
             slot += 1;

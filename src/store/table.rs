@@ -5,6 +5,8 @@
 
 use super::Key;
 use super::body::Body;
+use super::cells::Cells;
+use super::contents::{Contents, Incoming};
 use super::deadlines::{Deadline, Deadlines};
 use super::entry::{Entry, NONE, Usage};
 use super::index::Index;
@@ -22,8 +24,9 @@ pub struct Table {
     pub queues: Queues,
     /// The snapshots that have yet to finish this table.
     pub walks: Vec<Walk>,
-    /// The sum of every body's heap bytes.
-    body_bytes: usize,
+    pub(super) cells: Cells,
+    /// The sum of what every entry holds outside itself.
+    pub(super) contents_bytes: usize,
 }
 
 impl Table {
@@ -35,7 +38,7 @@ impl Table {
     /// Memory that comes from `malloc` in small pieces.
     #[inline]
     pub fn heap_bytes(&self) -> usize {
-        self.body_bytes + self.index_bytes()
+        self.contents_bytes + self.index_bytes()
     }
 
     #[inline]
@@ -51,11 +54,11 @@ impl Table {
 
     #[inline]
     pub fn find(&self, key: Key) -> Option<u32> {
-        if key.hint < self.len() && self.entries[key.hint].body.key() == key.bytes {
+        if key.hint < self.len() && self.held(key.hint).key() == key.bytes {
             return Some(key.hint);
         }
         let mut slot = self.index.get(key.hash)?;
-        while self.entries[slot].body.key() != key.bytes {
+        while self.held(slot).key() != key.bytes {
             slot = Some(self.entries[slot].next).filter(|&next| next != NONE)?;
         }
         Some(slot)
@@ -77,12 +80,12 @@ impl Table {
         for &slot in found() {
             prefetch(&self.entries[slot]);
         }
-        if self.body_bytes == 0 && self.deadlines.len() == 0 && self.queues.linked() == 0 {
+        if self.contents_bytes == 0 && self.deadlines.len() == 0 && self.queues.linked() == 0 {
             return;
         }
         for &slot in found() {
             let entry = &self.entries[slot];
-            entry.body.prefetch();
+            self.prefetch_contents(slot);
             if entry.deadline != NONE {
                 prefetch(self.deadlines.get(entry.deadline));
             }
@@ -92,21 +95,10 @@ impl Table {
 
     /// Adds a key that is not there yet.
     #[inline]
-    pub fn insert(&mut self, hash: u32, usage: Usage, body: Body) -> u32 {
-        self.body_bytes += body.heap_bytes();
+    pub fn insert(&mut self, hash: u32, usage: Usage, incoming: Incoming) -> u32 {
+        let contents = self.accommodate(self.len(), incoming);
         let next = self.index.insert(hash, self.len()).unwrap_or(NONE);
-        self.entries.push(Entry { hash, next, deadline: NONE, usage, body })
-    }
-
-    /// The only way to change a body, so that snapshots and the byte count never miss a change.
-    #[inline]
-    pub fn edit<R>(&mut self, slot: u32, change: impl FnOnce(&mut Body) -> R) -> R {
-        self.preserve(slot);
-        let body = &mut self.entries[slot].body;
-        self.body_bytes -= body.heap_bytes();
-        let result = change(body);
-        self.body_bytes += body.heap_bytes();
-        result
+        self.entries.push(Entry { hash, next, deadline: NONE, usage, contents })
     }
 
     #[inline]
@@ -118,7 +110,9 @@ impl Table {
         }
     }
 
-    pub fn remove(&mut self, slot: u32) -> Body {
+    /// Gives what is left to drop.
+    pub fn remove(&mut self, slot: u32) -> Option<Body> {
+        let body = self.vacate(slot);
         self.set_deadline(slot, None);
         self.queues.remove(slot);
         let Entry { hash, next, .. } = self.entries[slot];
@@ -133,12 +127,14 @@ impl Table {
         self.queues.move_last(last, slot);
         if slot != last {
             *self.pointer_to(last) = slot;
+            if let Contents::Cell(cell) = self.entries[last].contents {
+                self.cells.set_owner(cell, slot);
+            }
             if self.entries[last].deadline != NONE {
                 self.deadlines.repoint(self.entries[last].deadline, slot);
             }
         }
-        let body = self.entries.swap_remove(slot).body;
-        self.body_bytes -= body.heap_bytes();
+        self.entries.swap_remove(slot);
         body
     }
 

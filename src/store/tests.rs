@@ -36,7 +36,7 @@ fn request(store: &mut Store, number: u32, expiry: Expiry) -> bool {
 }
 
 fn held(store: &Store) -> BTreeSet<u32> {
-    let number = |body: &Body| str::from_utf8(body.key()).unwrap().parse().unwrap();
+    let number = |body: contents::Held| str::from_utf8(body.key()).unwrap().parse().unwrap();
     store.scan(0, u64::MAX).1.map(number).collect()
 }
 
@@ -44,7 +44,7 @@ fn random_change(store: &mut Store, model: &mut Contents, rng: &mut SmallRng) {
     let (db, name) = (rng.random_range(0..2), rng.random_range(0..3000).to_string().into_bytes());
     let (key, place) = (colliding(&name), (db, name.clone()));
     store.select(db);
-    let len = [0, 5, 33, 34, 200, 5, 5, 5][rng.random_range(0..8)]
+    let len = [0, 5, 33, 34, 200, 205, 3000, 5][rng.random_range(0..8)]
         + LARGE * usize::from(rng.random_ratio(1, 300));
     match rng.random_range(0..10_000) {
         0 => {
@@ -60,9 +60,10 @@ fn random_change(store: &mut Store, model: &mut Contents, rng: &mut SmallRng) {
         }
         10..3000 => assert_eq!(store.remove(key), model.remove(&place).is_some()),
         3000..4000 => {
-            store.edit_string(key, len, |string| string.fill(7)).unwrap();
+            store.edit_string(key, len + 1, |string| string[0] = 7).unwrap();
             let string = &mut model.entry(place).or_default().0;
-            *string = vec![7; len.max(string.len())];
+            string.resize(string.len().max(len + 1), 0);
+            string[0] = 7;
         }
         _ => {
             let (string, deadline) =
