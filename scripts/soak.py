@@ -11,6 +11,7 @@ from statistics import median
 from typing import NamedTuple
 
 from lib import (
+    SEVERAL_THREADS,
     Argument,
     Client,
     ReplyError,
@@ -125,7 +126,7 @@ def expect_exercised(client: Client, first_save: int) -> None:
 def soak(mayfly: str, seconds: float) -> None:
     random = Random(1)
     with (
-        Server(mayfly, *DURABLE, *LIMITED, *EVENTS) as primary,
+        Server(mayfly, *DURABLE, *LIMITED, *EVENTS, *SEVERAL_THREADS) as primary,
         Server(mayfly, *DURABLE, "--replicaof", "127.0.0.1", str(primary.port)) as replica,
         primary.client() as client,
     ):

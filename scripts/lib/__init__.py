@@ -3,10 +3,11 @@
 from .checking import CheckFailed, expect, expect_equal, run_checks, run_program, wait_until
 from .keyspace import Keyspace, differences, dump_keyspace
 from .resp import Argument, Client, Frame, ReplyError, encode
-from .server import REDIS, Process, Server, free_port, logs_on_failure
+from .server import REDIS, SEVERAL_THREADS, Process, Server, free_port, logs_on_failure
 
 __all__ = [
     "REDIS",
+    "SEVERAL_THREADS",
     "Argument",
     "CheckFailed",
     "Client",

@@ -14,6 +14,8 @@ from .checking import CheckFailed, wait_until
 from .resp import Client, ReplyError
 
 REDIS = "redis-server"
+SEVERAL_THREADS = ("--threads", "3")
+"""On a small machine Mayfly's default is one, which would leave work across threads unchecked."""
 
 
 def free_port() -> int:
@@ -113,8 +115,7 @@ def logs_on_failure(*processes: Process) -> Iterator[None]:
         yield
     except Exception:
         for process in processes:
-            name = process.command_line()[0]
-            print(
-                f"The log of {name} on port {process.port} ends:", process.log()[-1500:], sep="\n"
-            )
+            print(f"The log of {process.command_line()[0]} on port {process.port} ends:")
+            for line in process.log().splitlines()[-10:]:
+                print(f"  {line:.200}")
         raise

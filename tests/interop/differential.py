@@ -10,7 +10,7 @@ from comparison import table
 from comparison.dialogues import DIALOGUES, check_dialogue
 from comparison.pair import Servers
 from comparison.search import SUBJECTS, search
-from lib import REDIS, Server, logs_on_failure, run_checks
+from lib import REDIS, SEVERAL_THREADS, Server, logs_on_failure, run_checks
 
 ALL_EVENTS = ("--notify-keyspace-events", "KEAnm")
 
@@ -19,7 +19,7 @@ def on_new_servers(mayfly: str, check: Callable[[Servers], None]) -> None:
     # Redis notices a blocking command's timeout only `hz` times a second.
     with (
         Server(REDIS, *ALL_EVENTS, "--hz", "500") as first,
-        Server(mayfly, *ALL_EVENTS) as second,
+        Server(mayfly, *ALL_EVENTS, *SEVERAL_THREADS) as second,
         logs_on_failure(first, second),
     ):
         check(Servers(first, second))

@@ -9,6 +9,7 @@ from functools import partial
 
 from lib import (
     REDIS,
+    SEVERAL_THREADS,
     Client,
     Keyspace,
     Server,
@@ -179,7 +180,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=1, help="of breaks, for each pairing")
     parser.add_argument("--only", default="", help="run the checks whose name contains this")
     options = parser.parse_args()
-    mayfly = (options.mayfly,)
+    mayfly = (options.mayfly, *SEVERAL_THREADS)
     pairings: dict[str, tuple[Recipe, Recipe]] = {
         "Mayfly to Mayfly": (mayfly, mayfly),
         "Redis to Mayfly, by disk": ((REDIS, "--repl-diskless-sync", "no"), mayfly),

@@ -3,7 +3,7 @@
 import re
 import shlex
 
-from lib import REDIS, Frame, Server, encode, expect
+from lib import REDIS, SEVERAL_THREADS, Frame, Server, encode, expect
 
 from .pair import Pair, Servers
 from .replies import form
@@ -11,7 +11,7 @@ from .replies import form
 # A line is a command, answered by one reply that must match. It may end in a remark:
 #   # silent   there is no reply          # form    only the form of the reply must match
 #   # other    sent on a second connection
-#   # closes   the connection then ends   # feed    also compare what MONITOR shows for it
+#   # closes   the connection then ends   # feed    the second connection then receives something
 _TEXT = """
 == passwords
 CONFIG SET requirepass secret
@@ -125,6 +125,13 @@ SADD s 3 1 2
 SORT s BY nosort STORE l
 LRANGE l 0 -1
 
+== a swap wakes a waiting client
+BLPOP l 0 # other silent
+SELECT 1
+RPUSH l a b
+BLPOP pause 0.05
+SWAPDB 0 1 # feed
+
 == reply modes
 CLIENT REPLY OFF # silent
 INCR n # silent
@@ -216,7 +223,7 @@ DIALOGUES = {
 def check_dialogue(mayfly: str, title: str) -> None:
     wrong = []
     for protocol in (2, 3):
-        with Server(REDIS) as first, Server(mayfly) as second:
+        with Server(REDIS) as first, Server(mayfly, *SEVERAL_THREADS) as second:
             servers = Servers(first, second)
             main, other = Pair(servers, protocol), Pair(servers, protocol)
             for line in DIALOGUES[title]:
@@ -232,12 +239,12 @@ def _say(line: str, main: Pair, other: Pair) -> list[list[object]]:
     text, _, remarks = line.partition(" # ")
     heard: list[list[object]] = [[], []]
     pair = other if "other" in remarks else main
-    for client, monitor, frames in zip(pair.clients, other.clients, heard, strict=True):
+    for client, second, frames in zip(pair.clients, other.clients, heard, strict=True):
         client.socket.sendall(encode(shlex.split(text)))
         if "silent" not in remarks:
             frames.append(form(client.read()) if "form" in remarks else client.read())
         if "feed" in remarks:
-            frames.append(_without_time_and_port(monitor.read()))
+            frames.append(_without_time_and_port(second.read()))
         if "closes" in remarks:
             frames.append(client.socket.recv(1))
     return heard

@@ -2,6 +2,7 @@
 
 from lib import Frame
 from traffic import Command
+from traffic.pools import INT_MIN
 from traffic.writer import saturates_wrongly
 
 from .pair import Pair, same
@@ -24,11 +25,13 @@ def step_around(command: Command, pair: Pair | None) -> bool:
     if words[0].startswith(b"SORT") and pair is not None:
         # SORT fails if an earlier command left ERANGE in errno. Reading a score clears it.
         pair.run("ZADD", "never written", "XX", 0, "member")
+    if words[0] == b"LPOS" and INT_MIN in words:
+        return False  # Negating this rank overflows.
     return not saturates_wrongly(command)
 
 
 def without_negative_zero(frame: Frame) -> Frame:
-    """Redis turns a score of -0 into 0 in a small sorted set, and keeps it in a large one."""
+    """Whether Redis keeps the sign of a score of -0 depends on how it has stored the set."""
     if frame.items is not None:
         return frame._replace(items=tuple(map(without_negative_zero, frame.items)))
     return frame._replace(text=b"0") if frame.text == b"-0" else frame

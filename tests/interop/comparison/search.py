@@ -13,12 +13,13 @@ from .sequences import Player, Step, SubscribingPlayer, WaitingPlayer
 SHARE_DAMAGED = 0.15
 MOST_REPORTS = 8
 
+# No SWAPDB, which readies many keys at once and in no set order; a dialogue covers it.
 WAKING = [
     *["(LPUSH | RPUSH) <list> {<member>}", "ZADD <zset> {<score> <member>}"] * 3,
     *("(RENAME | COPY) (<list> <list> | <zset> <zset>)", "(DEL <key> | SET <key> <value>)"),
     *("LMOVE <list> <list> LEFT RIGHT", "SORT <list> ALPHA STORE <list>"),
     *("ZUNIONSTORE <zset> 1 <zset>", "RESTORE (<list> | <zset>) 0 <payload>"),
-    *("(SELECT (0 | 0 | 1) | SWAPDB 0 1 | MOVE (<list> | <zset>) 0)", "(MULTI | EXEC | EXEC)"),
+    *("(SELECT (0 | 0 | 1) | MOVE (<list> | <zset>) 0)", "(MULTI | EXEC | EXEC)"),
 ]
 
 

@@ -50,7 +50,7 @@ PEXPIRE <key> (<milliseconds> | <milliseconds> | 0) [NX | XX | GT | LT]
 EXPIREAT <key> (<unix> | <unix> | 1) [NX | XX | GT | LT]
 PEXPIREAT <key> (<unixms> | <unixms> | 1) [NX | XX | GT | LT]
 RESTORE <key> (0 | <milliseconds>) <payload> [REPLACE] [IDLETIME <count> | FREQ <count>]
-RESTORE <key> (<unixms> | <unixms> | 1) <payload> ABSTTL [REPLACE]
+RESTORE <key> (<unixms> | <unixms> | 1000000000000) <payload> ABSTTL [REPLACE]
 """)
 
 HASHES = _lines("""
