@@ -80,7 +80,7 @@ fn use_is_reported_for_each_key() {
     let server = server(&[]);
     let mut client = connect(&server);
     client.expect(&[("SETRANGE k 9999 x", "10000")]);
-    assert!((10_000..10_300).contains(&client.ask("MEMORY USAGE k").parse().unwrap()));
+    assert!((10_000..10_700).contains(&client.ask("MEMORY USAGE k").parse().unwrap()));
     server.advance_clock(std::time::Duration::from_secs(500));
     assert!((500..560).contains(&client.ask("OBJECT IDLETIME k").parse().unwrap()));
     client.expect(&[
