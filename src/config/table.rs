@@ -125,9 +125,9 @@ settings! {
             "Find due keys by random samples, or keep deadlines in order and wake for each.";
         "sweep-frequency" => sweep_frequency: Interval, "100ms", Live,
             "The pause between sweeps in sampled mode.";
-        "sweep-sample" => sweep_sample: Integer(1, 100_000), "100", Live,
+        "sweep-sample" => sweep_sample: Integer(1, 100_000), "500", Live,
             "Keys with a TTL that one round of a sweep looks at.";
-        "sweep-threshold" => sweep_threshold: Share, "0.05", Live,
+        "sweep-threshold" => sweep_threshold: Share, "0.02", Live,
             "Another round follows at once while more than this share of the sample was expired.";
         "notify-keyspace-events" => notify_keyspace_events: EventLetters, "", Live,
             "Which changes to keys are published. `Ex` announces each expired key.";

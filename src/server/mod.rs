@@ -22,7 +22,7 @@ use std::time::Duration;
 /// this one keeps no files and prints nothing; [`Server::builder`] offers both.
 ///
 /// ```no_run
-/// mayfly::run_server("127.0.0.1:6379", 100, 0.05, std::time::Duration::from_millis(100))?;
+/// mayfly::run_server("127.0.0.1:6379", 500, 0.02, std::time::Duration::from_millis(100))?;
 /// # Ok::<(), std::io::Error>(())
 /// ```
 pub fn run_server(

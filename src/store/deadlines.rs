@@ -2,6 +2,7 @@
 
 use super::entry::{Entry, NONE};
 use super::slab::Slab;
+use crate::sys::memory::prefetch;
 
 /// Children of a heap node. Wide nodes make most deadlines leaves, which a refresh need not move.
 const FAN_OUT: u32 = 8;
@@ -33,6 +34,15 @@ impl Deadlines {
     #[inline]
     pub fn get(&self, position: u32) -> &Deadline {
         &self.items[position]
+    }
+
+    /// Starts loading a deadline, and those that a refresh would compare it with.
+    #[inline]
+    pub fn prefetch(&self, position: u32) {
+        prefetch(&self.items[position]);
+        self.children(position)
+            .step_by(FAN_OUT as usize / 2 - 1)
+            .for_each(|child| prefetch(&self.items[child]));
     }
 
     pub fn mean(&self) -> Option<u64> {
@@ -117,10 +127,14 @@ impl Deadlines {
     }
 
     #[inline]
-    fn earliest_child(&self, parent: u32) -> Option<u32> {
+    fn children(&self, parent: u32) -> std::ops::Range<u32> {
         let first = parent.saturating_mul(FAN_OUT).saturating_add(1);
-        let children = first..first.saturating_add(FAN_OUT).min(self.ordered);
-        children.min_by_key(|&child| self.items[child].at)
+        first..first.saturating_add(FAN_OUT).min(self.ordered)
+    }
+
+    #[inline]
+    fn earliest_child(&self, parent: u32) -> Option<u32> {
+        self.children(parent).min_by_key(|&child| self.items[child].at)
     }
 
     /// Moves the item at `from` into `hole`, and returns the new hole.

@@ -87,7 +87,7 @@ impl Table {
             let entry = &self.entries[slot];
             self.prefetch_contents(slot);
             if entry.deadline != NONE {
-                prefetch(self.deadlines.get(entry.deadline));
+                self.deadlines.prefetch(entry.deadline);
             }
             std::hint::black_box(self.queues.get(slot));
         }
