@@ -7,7 +7,7 @@ from pathlib import Path
 
 from lib import REDIS, run_program
 
-from . import footprint, speed
+from . import background, footprint, speed
 from .rig import Rig, print_row
 
 SECTIONS = {
@@ -20,7 +20,11 @@ SECTIONS = {
     "contention": speed.contention,
     "log": speed.log,
     "expiry": speed.expiry,
+    "promptness": background.promptness,
     "stall": footprint.stall,
+    "growth": background.growth,
+    "snapshot": background.snapshot,
+    "restart": background.restart,
     "maxmemory": footprint.maxmemory,
     "sync": footprint.sync,
 }

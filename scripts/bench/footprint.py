@@ -1,4 +1,4 @@
-"""Sections that measure memory, and work that runs in the background."""
+"""Sections that measure memory, and moving a lot of it at once."""
 
 import time
 

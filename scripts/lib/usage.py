@@ -1,5 +1,6 @@
 """What a process uses, from Linux's /proc."""
 
+import contextlib
 import os
 import time
 from pathlib import Path
@@ -30,3 +31,14 @@ def cpu_seconds(pid: int) -> float:
     """User and kernel time of all threads, to the nanosecond."""
     clock = (~pid << 3) | 2  # What clock_getcpuclockid(3) returns.
     return time.clock_gettime(clock)
+
+
+def family_bytes(pid: int) -> int:
+    """The memory of a process and its children, with each shared page counted once."""
+    total = 0
+    for member in (pid, *Path(f"/proc/{pid}/task/{pid}/children").read_text().split()):
+        # A child may end at any moment.
+        with contextlib.suppress(OSError, IndexError):
+            rollup = Path(f"/proc/{member}/smaps_rollup").read_text()
+            total += int(rollup.split("\nPss:")[1].split()[0]) * 1024
+    return total
