@@ -1,13 +1,13 @@
 //! One socket's life: receive, prepare, (run under the lock,) send. Nothing here blocks.
 
 use super::stream::Stream;
-use crate::bytes::Rope;
+use super::translated::Translated;
 use crate::config::Config;
 use crate::engine::{Session, TURN_REQUESTS};
-use crate::resp::{Frame, Limits, ProtocolError};
+use crate::resp::{Limits, ProtocolError};
 use crate::state::{Class, ClientId, Closing, Gauges, Traffic};
 use crate::sys::{Interest, socket};
-use crate::translator::{Access, Step, Translator};
+use crate::translator::{Step, Translator};
 use std::io::{self, ErrorKind};
 use std::os::fd::{AsFd, AsRawFd, RawFd};
 use std::sync::Arc;
@@ -33,13 +33,6 @@ pub enum Phase {
     /// connection and could take the last reply with it.
     Lingering,
     Closed,
-}
-
-/// A connection in another protocol. Its session's RESP replies never reach the socket.
-struct Translated {
-    translator: Box<dyn Translator>,
-    output: Rope,
-    awaits_replies: bool,
 }
 
 /// What a worker's connections did in one round.
@@ -81,12 +74,10 @@ impl Connection {
         authenticated: bool,
         gauges: Arc<Gauges>,
     ) -> Self {
-        let translate =
-            |translator| Translated { translator, output: Rope::default(), awaits_replies: false };
         Self {
             stream,
             session: Session::new(id, authenticated),
-            translated: translator.map(translate),
+            translated: translator.map(Translated::new),
             gauges,
             phase: Phase::Open,
             complaint: None,
@@ -120,8 +111,7 @@ impl Connection {
             return 0;
         }
         let Session { parser, reply, status, .. } = &self.session;
-        let translated =
-            self.translated.as_ref().map(|t| t.output.held_bytes() + t.translator.held_bytes());
+        let translated = self.translated.as_ref().map(Translated::held_bytes);
         parser.held_bytes()
             + reply.out.held_bytes()
             + status.retained_bytes
@@ -209,42 +199,29 @@ impl Connection {
             return 0;
         }
         if self.session.waiting() == 0 {
-            let authenticated = self.session.status.authenticated;
-            if self.translated.is_some() {
-                self.translate(
-                    Access { password_required: config.requirepass.is_some(), authenticated },
-                    now,
-                );
-            } else {
-                // A stranger's requests go one at a time, since AUTH changes the limits on the next.
-                let most = if authenticated { TURN_REQUESTS } else { 1 };
-                let limits = Limits { bulk_len: config.proto_max_bulk_len, authenticated };
-                self.starved = self.session.parser.parse(most, limits).unwrap_or_else(
-                    |ProtocolError(cause)| {
-                        self.fault = Some([b"ERR Protocol error: ", &cause[..]].concat());
-                        true
-                    },
-                );
+            let translated = self.translated.as_mut();
+            match translated.map(|t| t.advance(&mut self.session, config.requirepass.is_some())) {
+                None => self.parse(config),
+                Some(Step::Read) => self.starved = true,
+                Some(Step::Run(_)) => self.progressed_at = now,
+                Some(Step::Close) => self.enter(Phase::Closing, now),
             }
             self.session.prepare();
         }
         self.session.waiting()
     }
 
-    fn translate(&mut self, access: Access, now: Instant) {
-        let (Some(translated), parser) = (&mut self.translated, &mut self.session.parser) else {
-            return;
-        };
-        match parser.lend_input(|input| {
-            translated.translator.advance(input, access, translated.output.tail())
-        }) {
-            Step::Read => self.starved = true,
-            Step::Close => self.enter(Phase::Closing, now),
-            Step::Run(commands) => {
-                commands.into_iter().for_each(|words| parser.push(words));
-                (translated.awaits_replies, self.progressed_at) = (true, now);
-            }
-        }
+    #[inline]
+    fn parse(&mut self, config: &Config) {
+        let authenticated = self.session.status.authenticated;
+        // A stranger's requests go one at a time, since AUTH changes the limits on the next.
+        let most = if authenticated { TURN_REQUESTS } else { 1 };
+        let limits = Limits { bulk_len: config.proto_max_bulk_len, authenticated };
+        self.starved =
+            self.session.parser.parse(most, limits).unwrap_or_else(|ProtocolError(cause)| {
+                self.fault = Some([b"ERR Protocol error: ", &cause[..]].concat());
+                true
+            });
     }
 
     fn enter(&mut self, phase: Phase, now: Instant) {
@@ -253,9 +230,7 @@ impl Connection {
 
     fn close_with(&mut self, error: &[u8], now: Instant) {
         match &mut self.translated {
-            Some(Translated { translator, output, .. }) => {
-                translator.refuse(&String::from_utf8_lossy(error), output.tail());
-            }
+            Some(translated) => translated.refuse(error),
             None => self.session.reply.error(error),
         }
         self.session.discard_requests();
@@ -281,12 +256,8 @@ impl Connection {
         if exhausted {
             self.session.recycle();
         }
-        if answered && let Some(translated) = self.translated.as_mut().filter(|t| t.awaits_replies)
-        {
-            translated.awaits_replies = false;
-            translated
-                .translator
-                .answer(decode(&mut self.session.reply.out), translated.output.tail());
+        if answered && let Some(translated) = &mut self.translated {
+            translated.answer(&mut self.session);
         }
         if self.phase == Phase::Open {
             let input = self.session.parser.pending_bytes() + self.session.status.retained_bytes;
@@ -364,14 +335,9 @@ impl Connection {
         };
         if expired {
             self.phase = Phase::Closed;
-        } else if let Some(Translated { translator, output, awaits_replies: false }) =
-            &mut self.translated
-            && self.phase == Phase::Open
-            && translator
-                .patience()
-                .is_some_and(|most| most <= if output.is_empty() { stuck_for } else { quiet_for })
+        } else if self.phase == Phase::Open
+            && self.translated.as_mut().is_some_and(|t| t.time_out(stuck_for, quiet_for))
         {
-            translator.time_out(output.tail());
             self.enter(Phase::Closing, now);
         }
         self.phase != phase || self.held_bytes() != self.gauges.held.load(Relaxed)
@@ -380,12 +346,4 @@ impl Connection {
 
 fn is_transient(error: &io::Error) -> bool {
     matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted)
-}
-
-/// Takes every reply out of `replies`.
-fn decode(replies: &mut Rope) -> Vec<Frame> {
-    let bytes = replies.pieces().collect::<Vec<_>>().concat();
-    replies.clear();
-    let mut rest = &bytes[..];
-    std::iter::from_fn(|| Frame::read(&mut rest).ok()).collect()
 }

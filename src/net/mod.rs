@@ -4,6 +4,7 @@ mod acceptor;
 mod connection;
 mod listener;
 mod stream;
+mod translated;
 mod worker;
 
 pub use acceptor::Acceptor;
