@@ -170,3 +170,35 @@ impl Sweeper {
         Duration::from_micros(micros.min(LONGEST_SLEEP_MS * 1000))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::config::Config;
+    use crate::log::Logger;
+    use crate::store::{Expiry, Key};
+
+    #[test]
+    fn clock_jumps_neither_hang_the_sweeper_nor_make_it_spin() {
+        const DAY_US: i64 = 86_400_000_000;
+        for expiry_mode in [ExpiryMode::Sampled, ExpiryMode::Ordered] {
+            let config = Config { expiry_mode, ..Config::default() };
+            let engine = Engine::new(config, Logger::default(), Default::default()).unwrap();
+            let (mut sweeper, mut state) = (Sweeper::default(), engine.lock());
+            state.store.set_string(Key::new(b"far"), "v".into(), Expiry::At(u64::MAX / 2));
+            for jump in [DAY_US, -2 * DAY_US, 400 * DAY_US, -DAY_US] {
+                engine.clock.shift(jump);
+                state.read_clock();
+                let now = state.store.now;
+                state.store.set_string(Key::new(b"due"), "v".into(), Expiry::At(now));
+                assert!((0..5).any(|_| !sweeper.slice(&mut state)), "it never rests");
+                assert_eq!(state.store.totals().keys, 1);
+                let sleep = sweeper.prepare_sleep(&engine, &mut state);
+                assert!(sleep <= Duration::from_millis(LONGEST_SLEEP_MS));
+                assert!(
+                    (now + 100..=now + LONGEST_SLEEP_MS).contains(&state.shared.sweeper_wakes_at)
+                );
+            }
+        }
+    }
+}
