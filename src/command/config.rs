@@ -68,7 +68,8 @@ fn set(call: &mut Call, args: Args) -> Result {
         let name = if config.appendonly { "appendonly" } else { "save" };
         return Err(failed(name, "this embedded server was given no folder"));
     }
-    let turns_log_on = config.appendonly && !call.shared.config.appendonly;
+    let names_log = args.from(2).step_by(2).any(|name| name.eq_ignore_ascii_case(b"appendonly"));
+    let turns_log_on = config.appendonly && names_log;
     call.shared.reconfigure(call.store, config);
     if turns_log_on {
         super::persistence::confirm_log_is_on(call);

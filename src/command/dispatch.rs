@@ -8,7 +8,7 @@ use super::row::{Creates, flags::*};
 use super::table::{self, Listed};
 use super::{blocked, diagnostics, transaction};
 use crate::resp::{Reply, Request};
-use crate::state::{ClientId, Closing, ReplyMode, Role, Shared, State};
+use crate::state::{ClientId, Closing, ReplyMode, Role, Shared, State, Wait};
 use crate::store::{DueKeys, Store};
 use std::time::Instant;
 
@@ -42,7 +42,7 @@ impl Prepared {
 
 #[derive(Clone, Copy, Default)]
 pub struct Outcome {
-    /// The request did not run, because eviction has to catch up. Offer it again.
+    /// The request did not run, because eviction or the log has to catch up. Offer it again.
     pub deferred: bool,
     /// Its reply acknowledges a change.
     pub wrote: bool,
@@ -120,6 +120,14 @@ fn admit_and_run(
         };
         if queues && flags & WRITE != 0 {
             admission::check_writable(shared)?;
+        }
+        if flags & WRITE != 0
+            && shared.config.appendonly
+            && let Some(held) = &mut shared.persistence.held_writers
+        {
+            held.push(id);
+            shared.blocking.park(&mut shared.clients, id, Wait::Task, None);
+            return Ok(Outcome { deferred: true, ..Outcome::default() });
         }
         if flags & DENYOOM != 0
             && admission::enforces_limits(store, shared, id)

@@ -69,11 +69,24 @@ fn save(call: &mut Call, _: Args) -> Result {
 
 /// Answers the `CONFIG SET` that switched the log on, once the log protects the next write.
 pub fn confirm_log_is_on(call: &mut Call) {
-    if call.may_block && call.shared.persistence.log_awaits_snapshot(&call.shared.config) {
+    if call.may_block && call.shared.persistence.log_is_pending(&call.shared.config) {
         answer_after_snapshot(call, Purpose::REWRITE);
     } else {
         call.reply.ok();
     }
+}
+
+/// Answers FLUSHALL. Where only snapshots keep the data, a crash would otherwise bring it back.
+pub fn confirm_flush(call: &mut Call) {
+    let (status, config) = (&call.shared.persistence, &call.shared.config);
+    let needs_snapshot = status.log.is_some() && !config.appendonly && !config.save.is_empty();
+    if needs_snapshot && call.may_block {
+        return answer_after_snapshot(call, Purpose::SAVE);
+    }
+    if needs_snapshot {
+        call.shared.schedule_snapshot(Purpose::SAVE);
+    }
+    call.reply.ok();
 }
 
 fn answer_after_snapshot(call: &mut Call, purpose: Purpose) {

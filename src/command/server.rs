@@ -41,7 +41,11 @@ fn flush(call: &mut Call, args: Args, databases: std::ops::Range<usize>) -> Resu
         call.in_database(db, |call| call.store.flush());
     }
     call.changed_all();
-    call.reply.ok();
+    if call.command.name == "flushall" {
+        super::persistence::confirm_flush(call)
+    } else {
+        call.reply.ok()
+    }
     Ok(())
 }
 

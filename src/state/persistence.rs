@@ -43,6 +43,9 @@ pub struct Persistence {
     pub moment: Option<Moment>,
     /// Clients that wait for a snapshot, each with the attempt that answers it.
     pub savers: Vec<(u64, ClientId)>,
+    /// Set from a full sync until the log holds the new data. Until then a write could not be
+    /// logged, so its client is parked in here.
+    pub held_writers: Option<Vec<ClientId>>,
     /// Attempts at a snapshot that have ended, well or not.
     pub attempts: u64,
     pub started_at: u64,
@@ -89,6 +92,11 @@ impl Persistence {
 
     pub fn log_error(&self) -> Option<String> {
         self.log.as_ref()?.error()
+    }
+
+    /// Whether the log is wanted, and a crash would still find nothing in it.
+    pub fn log_is_pending(&self, config: &Config) -> bool {
+        self.log_awaits_snapshot(config) || self.log.as_ref().is_some_and(|log| log.is_staged())
     }
 
     /// Whether the log is wanted, but cannot open before there is a new snapshot.

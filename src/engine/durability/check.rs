@@ -67,6 +67,10 @@ fn inspect(
     );
     match loaded {
         Ok(found) => {
+            if found.notes.is_empty() {
+                let names = &folder.names;
+                lines.push(format!("Found neither {} nor {}.", names.snapshot, names.log));
+            }
             lines.extend(found.notes.iter().map(|note| format!("{note}.")));
             lines.extend(found.warnings.iter().map(|warning| format!("Warning: {warning}.")));
             let totals = engine.lock().store.totals();

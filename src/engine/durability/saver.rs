@@ -134,6 +134,14 @@ fn end_attempt(shared: &mut Shared) {
     let status = &mut shared.persistence;
     status.running = Purpose::default();
     status.attempts += 1;
+    let still_pending = status.log_is_pending(&shared.config) && status.held_writers.is_some();
+    // They try again, and may meet the error of a snapshot that failed.
+    for id in std::mem::replace(&mut status.held_writers, still_pending.then(Vec::new))
+        .into_iter()
+        .flatten()
+    {
+        shared.blocking.resume(&mut shared.clients, id, |_| {});
+    }
     for (_, id) in status.savers.extract_if(.., |(attempt, _)| *attempt <= status.attempts) {
         shared.blocking.resume(&mut shared.clients, id, |reply| match &status.snapshot_error {
             Some(error) => {
@@ -179,8 +187,7 @@ pub fn prepare_shutdown(engine: &Engine, save: Option<bool>) -> io::Result<()> {
     let mut state = engine.lock();
     let (status, config) = (&state.shared.persistence, &state.shared.config);
     // A log that is yet to open holds nothing, so its writes depend on a snapshot too.
-    let log_is_pending = status.log_awaits_snapshot(config)
-        || status.log.as_ref().is_some_and(|log| log.is_staged());
+    let log_is_pending = status.log_is_pending(config);
     if status.log.is_none() || !save.unwrap_or(!config.save.is_empty() || log_is_pending) {
         return Ok(());
     }
@@ -200,6 +207,9 @@ pub fn dataset_replaced(State { store, shared }: &mut State) {
     let Some(log) = &shared.persistence.log else { return };
     log.close_at(shared.journal.log.position());
     shared.changes += store.totals().keys.max(1) as u64;
+    if shared.config.appendonly {
+        shared.persistence.held_writers.get_or_insert_default();
+    }
     if shared.config.appendonly || !shared.config.save.is_empty() {
         shared.schedule_snapshot(Purpose::SAVE);
     }

@@ -9,6 +9,10 @@ const READ_SIZE: usize = 256 << 10;
 /// How much of the end of a log is searched for signs that it was not torn.
 const SEARCHED_TAIL: u64 = 1 << 20;
 const SEARCHED_CANDIDATES: usize = 256;
+/// How far past a damaged length the next records are looked for: beyond the largest value.
+const SEARCHED_AHEAD: u64 = 600 << 20;
+/// This many whole records in a row are taken for the log going on, not for a value's contents.
+const CONVINCING_RUN: usize = 8;
 
 /// Whole commands, without the `MULTI` and `EXEC` around whole transactions.
 #[derive(Default)]
@@ -135,7 +139,11 @@ impl<'a> Reader<'a> {
             if words.len() > first {
                 let name = Request::new(bytes, &words[first..]).get(0);
                 let opens = name.eq_ignore_ascii_case(b"multi");
-                if !opens && !name.eq_ignore_ascii_case(b"exec") {
+                let closes = name.eq_ignore_ascii_case(b"exec");
+                if !closes && in_transaction && words.len() == first + 1 && name.len() == 4 {
+                    // No such write exists. A damaged EXEC would pass all that follows off as torn.
+                    break Stop::Malformed;
+                } else if !opens && !closes {
                     let words = first..words.len();
                     commands.push(Command { start: at, unit_start: self.taken, words });
                 } else if opens == in_transaction {
@@ -154,19 +162,36 @@ impl<'a> Reader<'a> {
     }
 
     /// The record at `start` runs past the end. A crash does that, but so does a damaged length,
-    /// and then the log still ends in a whole record.
+    /// and then the log still ends in a whole record, or a run of them follows.
     fn judge_unfinished(&self, start: u64) -> io::Result<Ending> {
         if self.offset() >= self.size {
             return Ok(Ending::Clean);
         }
         let searched = start.max(self.end.saturating_sub(SEARCHED_TAIL))..self.end;
         let tail = Section(self.file, searched).into_bytes()?;
-        let candidates = (2..tail.len()).rev().filter(|&at| tail[at - 2..=at] == *b"\r\n*");
-        let ends_whole = candidates
+        let ends_whole = record_starts(&tail)
+            .rev()
             .take(SEARCHED_CANDIDATES)
             .any(|at| record(&tail, at, &mut Vec::new()).is_ok_and(|end| end == tail.len()));
-        Ok(if ends_whole { Ending::Damaged(start) } else { Ending::Torn })
+        Ok(if ends_whole || self.goes_on_after(start)? {
+            Ending::Damaged(start)
+        } else {
+            Ending::Torn
+        })
     }
+
+    fn goes_on_after(&self, start: u64) -> io::Result<bool> {
+        let ahead = Section(self.file, start..self.end.min(start + SEARCHED_AHEAD)).into_bytes()?;
+        let starts_run = |at| {
+            (0..CONVINCING_RUN).try_fold(at, |at, _| record(&ahead, at, &mut Vec::new())).is_ok()
+        };
+        Ok(record_starts(&ahead).take(SEARCHED_CANDIDATES).any(starts_run))
+    }
+}
+
+/// The places where a record could start.
+fn record_starts(bytes: &[u8]) -> impl DoubleEndedIterator<Item = usize> {
+    (2..bytes.len()).filter(|&at| bytes[at] == b'*' && bytes[at - 2..at] == *b"\r\n")
 }
 
 /// Parses the command or annotation at `at` and gives the index of what follows.
@@ -275,6 +300,14 @@ mod tests {
             let expected = (1, SET.len(), Ending::Damaged(SET.len() as u64));
             assert_eq!(read([SET, broken, SET].concat()), expected, "{broken:?}");
         }
+    }
+
+    #[test]
+    fn damage_is_seen_behind_a_torn_tail_and_in_an_exec() {
+        let too_long = [&SET.replace("$5", "$90000"), &SET.repeat(10), &SET[..9]].concat();
+        assert_eq!(read(too_long), (0, 0, Ending::Damaged(0)));
+        let unended = [MULTI, SET, &EXEC.replace("exec", "exed"), SET].concat();
+        assert_eq!(read(unended), (0, 0, Ending::Damaged((MULTI.len() + SET.len()) as u64)));
     }
 
     #[test]

@@ -199,7 +199,7 @@ impl<'a> Loader<'a> {
         let shown = request.words().take(2).map(|word| quoted(&word[..word.len().min(100)]));
         let what = format!("{} fails with: {error}", shown.collect::<Vec<_>>().join(" "));
         let problem = |what| Problem::new(name, what).at(batch.offset(index));
-        if request.get(0).eq_ignore_ascii_case(b"select") {
+        if error.contains("DB index is out of range") {
             Err(problem(what).remedy("Raise the databases setting"))
         } else if part == Part::Own {
             Err(problem(what).cured_by_cut(batch.unit_offset(index)))

@@ -100,7 +100,14 @@ pub fn load(
             let unused = redis_names.join(" and ");
             loader.found.warnings.push(format!("Left out Redis's {unused}, as appendonly is off"));
         }
-        _ => {
+        passed_over => {
+            if passed_over.is_some() {
+                loader.found.warnings.push(format!(
+                    "Left out {} in favour of Redis's log, as appendonly is on. If Redis last ran \
+                     with its log off, the snapshot is the newer: put it back alone and start again",
+                    names.snapshot
+                ));
+            }
             for (index, name) in redis_files.iter().enumerate() {
                 let file = folder.disk.open(name, Mode::Read).map_err(Problem::reading(name))?;
                 loader.redis_log(name, &*file, index + 1 == redis_files.len())?;
@@ -119,7 +126,7 @@ fn open_log(folder: &Folder) -> Result<LogFile, Problem> {
     };
     let end = file.size().and_then(|size| size_without_zeros(&*file, size)).map_err(&unreadable)?;
     let first = Section(&*file, 0..end.min(256)).into_bytes().map_err(&unreadable)?;
-    if first.is_empty() {
+    if file.size().map_err(&unreadable)? == 0 {
         return Ok(LogFile::Absent);
     }
     if [&b"*"[..], b"#TS:", rdb::MAGIC].iter().any(|start| first.starts_with(start)) {

@@ -1,6 +1,6 @@
 //! Mayfly following Mayfly. The interoperability checks pair it with Redis and Sentinel.
 
-use crate::support::{Scratch, Talk, connect, eventually, server};
+use crate::support::{Process, Scratch, Talk, connect, eventually, server};
 use mayfly::Server;
 use std::io::{BufRead, BufReader, Write};
 use std::net::TcpListener;
@@ -144,4 +144,19 @@ fn a_write_after_replicaof_in_one_transaction_is_refused() {
         "SET k v".into(),
     ]);
     client.expect(&[("EXEC", "[OK -READONLY You can't write against a read only replica.]")]);
+}
+
+#[test]
+fn a_write_right_after_a_full_sync_and_promotion_survives_a_crash() {
+    let (folder, primary) = (Scratch::new(), server(&[]));
+    connect(&primary).run_all((0..500).map(|n| format!("SETRANGE {n} 8000 x")));
+    let process = Process::start(folder.path(), &[]);
+    let mut replica = process.connect();
+    replica.expect(&[("SET old v", "OK")]);
+    follow(&mut replica, &primary);
+    replica.expect(&[("REPLICAOF NO ONE", "OK"), ("SET new v", "OK")]);
+    drop(process);
+    Process::start(folder.path(), &[])
+        .connect()
+        .expect(&[("MGET old new", "[nil v]"), ("DBSIZE", "501")]);
 }

@@ -149,3 +149,19 @@ fn a_folder_of_redis_7_is_taken_over_and_its_files_are_kept() {
     assert_eq!(folder.read("appendonlydir.redis/later"), record("INCR a"));
     assert_eq!(folder.read("dump.rdb.redis"), b"REDIS0003\xff");
 }
+
+#[test]
+fn too_few_databases_is_never_cured_by_cutting_the_log() {
+    let folder = Folder::new();
+    folder.run(&[("databases", "32")], &[("SET a 1", "OK"), ("MOVE a 20", "1")]);
+    folder.expect_refusal(&["Raise the databases setting"]);
+    let log = folder.read(LOG);
+    assert!(!check(&folder, &["--repair"]).0 && folder.read(LOG) == log);
+}
+
+#[test]
+fn a_log_of_nothing_but_zeros_is_refused() {
+    let (folder, _) = snapshot_and_log();
+    folder.write(LOG, [0; 500]);
+    folder.expect_refusal(&[LOG]);
+}

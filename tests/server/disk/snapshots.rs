@@ -142,3 +142,12 @@ fn a_backup_is_restored_as_the_guide_says_and_never_mixed_with_a_later_log() {
     folder.run(&[], &[("GET a", "1")]);
     assert!(folder.messages.text().contains("was replaced"));
 }
+
+#[test]
+fn flushall_lasts_when_only_snapshots_keep_the_data() {
+    let (folder, flags) = (Scratch::new(), ["--appendonly", "no"]);
+    let process = crate::support::Process::start(folder.path(), &flags);
+    process.connect().expect(&[("SET a 1", "OK"), ("SAVE", "OK"), ("FLUSHALL", "OK")]);
+    drop(process);
+    crate::support::Process::start(folder.path(), &flags).connect().expect(&[("DBSIZE", "0")]);
+}
