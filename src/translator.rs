@@ -32,7 +32,7 @@ pub trait Translator: Send {
     /// behind it after [`Step::Read`]. Answers that need no command go straight to `output`.
     fn advance(&mut self, input: &mut &[u8], access: Access, output: &mut Vec<u8>) -> Step;
 
-    /// Receives one RESP2 reply for each command of the last [`Step::Run`].
+    /// Receives one RESP2 reply for each command of the last [`Step::Run`], in one call or several.
     fn answer(&mut self, replies: Vec<Frame>, output: &mut Vec<u8>);
 
     /// Words a refusal (too many clients, protected mode) after which the connection closes.

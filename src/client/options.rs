@@ -66,7 +66,16 @@ impl Options {
                 // Scripts pass these to redis-cli for what we do anyway.
                 "-e" | "--no-auth-warning" => {}
                 _ if flag.starts_with('-') => {
-                    return Err(format!("unknown option {flag}; see --help"));
+                    // What is attached to an option may be a password.
+                    let name: String = match flag.starts_with("--") {
+                        true => {
+                            flag.chars().take_while(|&c| c.is_alphanumeric() || c == '-').collect()
+                        }
+                        false => flag.chars().take(2).collect(),
+                    };
+                    let hint =
+                        if name == flag { "" } else { "...: a value goes in the next argument" };
+                    return Err(format!("unknown option {name}{hint}; see --help"));
                 }
                 _ => {
                     options.command.push(argument.into_vec());

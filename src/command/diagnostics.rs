@@ -51,9 +51,14 @@ fn public_words<'a>(command: &str, args: Args<'a>) -> impl Iterator<Item = &'a [
         let secret = match command {
             "auth" => index > 0,
             "hello" => follows(index, 1, "auth") || follows(index, 2, "auth"),
-            "config|set" => ["requirepass", "masterauth", "masteruser"]
-                .iter()
-                .any(|name| follows(index, 1, name)),
+            // By parts of the name, so that a misspelt one hides its value too.
+            "config|set" if index >= 3 && index % 2 == 1 => {
+                let name = args.get(index - 1);
+                let name = name[..name.len().min(KEPT_BYTES)].to_ascii_lowercase();
+                ["pas", "auth", "user"]
+                    .iter()
+                    .any(|part| String::from_utf8_lossy(&name).contains(part))
+            }
             _ => false,
         };
         if secret { b"(redacted)" } else { word }

@@ -176,6 +176,10 @@ impl Config {
 
 /// The valid name most like `name`, and how many edits away it is.
 pub fn nearest_name(name: &str) -> (&'static str, usize) {
+    if ["password", "pass", "auth"].iter().any(|word| name.eq_ignore_ascii_case(word)) {
+        // As near as a slip, so that it stops start-up rather than leave the server open.
+        return ("requirepass", 1);
+    }
     let names: Vec<_> = Directive::all().flat_map(Directive::names).collect();
     nearest(&name.replace('_', "-"), &names)
 }

@@ -3,7 +3,7 @@
 use super::encoding::{check_value, lines, trim};
 use super::sources::{Assignment, without_prefix};
 
-pub fn parse(text: &[u8]) -> Result<Vec<Assignment>, String> {
+pub fn parse(text: &[u8], warnings: &mut Vec<String>) -> Result<Vec<Assignment>, String> {
     let lines: Vec<&[u8]> = lines(text).map(trim).collect();
     let mut assignments = Vec::new();
     let mut number = 0;
@@ -28,6 +28,11 @@ pub fn parse(text: &[u8]) -> Result<Vec<Assignment>, String> {
             && lines[number + last].iter().filter(|&byte| byte == quote).count() % 2 == 1
         {
             // Someone else's value of several lines: what is inside it is not a setting.
+            let is_ours = |line: &&[u8]| without_prefix(without_keyword(line)).is_some();
+            if let Some(offset) = lines[number..=number + last].iter().position(is_ours) {
+                let inside = number + offset + 1;
+                warnings.push(format!(".env:{inside} is not used: it lies inside the quote that opens on line {number}"));
+            }
             number += last + 1;
         }
     }

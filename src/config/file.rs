@@ -28,6 +28,14 @@ pub fn read_text(path: &Path) -> io::Result<Vec<u8>> {
     Ok(text.into_owned())
 }
 
+/// Whether a file that is not text in any one encoding still holds `word` in ASCII or UTF-16.
+pub fn mentions(path: &Path, word: &str) -> bool {
+    let mut bytes = Vec::new();
+    let read = File::open(path).and_then(|file| file.take(MAX_BYTES).read_to_end(&mut bytes));
+    bytes.retain(|&byte| byte != 0);
+    read.is_ok() && bytes.windows(word.len()).any(|part| part.eq_ignore_ascii_case(word.as_bytes()))
+}
+
 /// A line's directive and values. A comment or a blank line has none.
 pub fn line_words(line: &[u8]) -> Result<Vec<Vec<u8>>, &'static str> {
     let line = trim(line);
@@ -73,7 +81,15 @@ fn read_counted(path: &Path, files: &mut usize) -> Result<Vec<Assignment>, Strin
                     if *files >= MAX_FILES {
                         return Err(format!("{place}: over {MAX_FILES} files; do includes loop?"));
                     }
-                    assignments.extend(read_counted(&path, files)?);
+                    let included = read_counted(&path, files);
+                    let placed = |error: String| {
+                        if error.starts_with("cannot read") {
+                            format!("{place}: {error}")
+                        } else {
+                            error
+                        }
+                    };
+                    assignments.extend(included.map_err(placed)?);
                 }
             }
             [name, ..] if is_include(name) => {

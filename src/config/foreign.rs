@@ -60,7 +60,7 @@ const REFUSED: [(&str, &str); 5] = [
         tls-session-cache-size=20480, tls-session-cache-timeout=300, tls-session-caching=yes",
     ),
     (
-        "Mayfly has no ACL users, and would not enforce their rules; use requirepass",
+        "Mayfly has no ACL users, and would not enforce their rules; delete this line, and use requirepass",
         "aclfile=, user=default on nopass ~* &* +@all",
     ),
     ("Mayfly cannot rename commands, and would leave them all available", "rename-command="),

@@ -14,6 +14,10 @@ use std::path::Path;
 const HEADING: &[u8] = b"# Added by CONFIG REWRITE";
 
 pub fn rewrite(config: &Config, path: &Path) -> io::Result<()> {
+    // Opening a pipe would block, and a device is not ours to replace.
+    if path.metadata().is_ok_and(|found| !found.is_file()) {
+        return Err(io::Error::other("it is not a regular file"));
+    }
     let mut stated = Config::default();
     let text = match file::read_text(path) {
         Err(error) if error.kind() == ErrorKind::NotFound => Vec::new(),

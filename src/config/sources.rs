@@ -47,9 +47,12 @@ pub(super) fn load_from(
         config.file = Some(std::path::absolute(path).unwrap_or(path.into()));
     }
     match file::read_text(dotenv_path) {
-        Ok(text) => apply(&mut config, dotenv::parse(&text)?)?,
+        Ok(text) => apply(&mut config, dotenv::parse(&text, &mut warnings)?)?,
         // A folder of that name is someone's Python environment.
         Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::IsADirectory) => {}
+        Err(error) if file::mentions(dotenv_path, PREFIX) => {
+            return Err(format!("cannot read .env, which holds {PREFIX} settings: {error}"));
+        }
         Err(error) => warnings.push(format!("Cannot read .env, so it is not used: {error}")),
     }
     // A variable may be meant for another program, so one that a flag overrules need not be valid.
@@ -70,7 +73,9 @@ pub fn apply(config: &mut Config, assignments: Vec<Assignment>) -> Result<(), St
     let mut has_saves = false;
     for Assignment { place, name, values } in assignments {
         let directive = Directive::find(name.as_bytes());
-        let has_comment = values.iter().skip(1).any(|value| value.starts_with(b"#"));
+        // In an ACL user's rules, `#` starts the hash of a password.
+        let has_comment = !name.eq_ignore_ascii_case("user")
+            && values.iter().skip(1).any(|value| value.starts_with(b"#"));
         let hint = if has_comment { "; a comment needs a line of its own" } else { "" };
         let mut value = values.join(&b' ');
         if let Some(directive) = directive {
@@ -109,6 +114,11 @@ fn parse_arguments(arguments: &[OsString]) -> Result<(Option<&Path>, Vec<Assignm
         };
         if let Some(flag) = bytes.strip_prefix(b"--").filter(|flag| !is_value(flag)) {
             let (name, value) = split_flag(flag);
+            if let Some(end) = name.iter().position(|byte| b" :".contains(byte)) {
+                // The rest may be a password, so it is not shown.
+                let name = String::from_utf8_lossy(&name[..end]);
+                return Err(format!("--{name}: give the value as the next argument, or after '='"));
+            }
             let place = format!("--{}", String::from_utf8_lossy(name));
             flags.push(Assignment::new(place, name, value.into_iter().map(Vec::from).collect()));
         } else if let Some(flag) = flags.last_mut() {

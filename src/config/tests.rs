@@ -235,12 +235,29 @@ fn random_files_never_panic_and_random_settings_survive_a_rewrite() {
         let value: Vec<u8> =
             (0..count).flat_map(|_| pieces.choose(&mut random).unwrap().to_vec()).collect();
         let _ = config.set(name, &value);
-        let _ = super::dotenv::parse(&[b"MAYFLY_", name.as_bytes(), b"=", &value].concat());
-        let _ = super::dotenv::parse(&[&value[..], b"=", &value].concat());
+        let _ = super::dotenv::parse(
+            &[b"MAYFLY_", name.as_bytes(), b"=", &value].concat(),
+            &mut Vec::new(),
+        );
+        let _ = super::dotenv::parse(&[&value[..], b"=", &value].concat(), &mut Vec::new());
         let _ = super::to_utf8(&value);
         let _ = folder.write("m.conf", [name.as_bytes(), b" ", &value].concat()).load(&[], &[]);
         if round % 100 == 0 {
             folder.write("m.conf", "").rewritten(&config);
         }
     }
+}
+
+#[test]
+fn a_password_is_neither_dropped_in_silence_nor_shown() {
+    let folder = Folder::new("password");
+    let error = folder.load(&["--requirepass hunter2"], &[]).unwrap_err();
+    assert!(error.starts_with("--requirepass:") && !error.contains("hunter2"), "{error}");
+    assert!(folder.load(&[], &[("MAYFLY_PASSWORD", "x")]).unwrap_err().contains("requirepass"));
+
+    let appended = "MAYFLY_REQUIREPASS=pw".bytes().flat_map(|byte| [byte, 0]);
+    folder.write(".env", b"OTHER=1\n".iter().copied().chain(appended).collect::<Vec<_>>());
+    assert!(folder.load(&[], &[]).unwrap_err().contains("holds MAYFLY_ settings"));
+    folder.write(".env", "A='it\nMAYFLY_REQUIREPASS=pw\n# don't\n");
+    assert!(folder.load(&[], &[]).unwrap().1[0].starts_with(".env:2 is not used"));
 }

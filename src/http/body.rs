@@ -1,6 +1,6 @@
 //! A request's body, of a stated length or in chunks.
 
-use super::head::{Head, LineReader, TooLong, split_at_byte};
+use super::head::{Head, LineReader, TooLong, is_token, split_at_byte};
 use super::response::{Response, Status};
 use std::mem;
 
@@ -85,10 +85,15 @@ impl BodyReader {
                 expected => {
                     let line = self.line.read(input, &mut self.framing_allowance);
                     let Some(line) = line.map_err(|TooLong| malformed_chunk())? else { continue };
+                    // A proxy in front of us might end a looser line elsewhere.
+                    let line = line.strip_suffix(b"\r").filter(|line| !line.contains(&b'\r'));
+                    let line = line.ok_or_else(malformed_chunk)?;
+                    let is_field =
+                        split_at_byte(line, b':').is_some_and(|(name, _)| is_token(name));
                     match (expected, line.is_empty()) {
-                        (Next::ChunkSize, _) => self.start_chunk(&line)?,
+                        (Next::ChunkSize, _) => self.start_chunk(line)?,
                         (Next::ChunkEnd, true) => Next::ChunkSize,
-                        (Next::Trailer, false) => Next::Trailer,
+                        (Next::Trailer, false) if is_field => Next::Trailer,
                         (Next::Trailer, true) => return Ok(Some(mem::take(&mut self.body))),
                         _ => return Err(malformed_chunk()),
                     }

@@ -14,7 +14,7 @@ pub struct LineReader(Vec<u8>);
 pub struct TooLong;
 
 impl LineReader {
-    /// The next line without its ending, once it is whole. Its bytes come out of `allowance`.
+    /// The next line without its line feed, once it is whole. Its bytes come out of `allowance`.
     pub fn read(
         &mut self,
         input: &mut &[u8],
@@ -25,10 +25,7 @@ impl LineReader {
         *allowance = allowance.checked_sub(piece.len()).ok_or(TooLong)?;
         *input = rest;
         self.0.extend_from_slice(piece);
-        Ok(self.0.pop_if(|byte| *byte == b'\n').map(|_| {
-            self.0.pop_if(|byte| *byte == b'\r');
-            mem::take(&mut self.0)
-        }))
+        Ok(self.0.pop_if(|byte| *byte == b'\n').map(|_| mem::take(&mut self.0)))
     }
 }
 
@@ -70,7 +67,8 @@ impl HeadReader {
                 status.saying(format!("The request line and headers are over {MAX_HEAD} bytes"))
             })?;
             self.taken = MAX_HEAD - allowance;
-            let Some(line) = line else { return Ok(None) };
+            let Some(mut line) = line else { return Ok(None) };
+            line.pop_if(|byte| *byte == b'\r');
             match &mut self.head {
                 None if line.is_empty() => {}
                 None => self.head = Some(Head::start(&line)?),
@@ -93,7 +91,7 @@ pub fn split_at_byte(bytes: &[u8], separator: u8) -> Option<(&[u8], &[u8])> {
     Some((&bytes[..at], &bytes[at + 1..]))
 }
 
-fn is_token(bytes: &[u8]) -> bool {
+pub fn is_token(bytes: &[u8]) -> bool {
     let is_allowed = |byte: &u8| byte.is_ascii_alphanumeric() || b"!#$%&'*+-.^_`|~".contains(byte);
     !bytes.is_empty() && bytes.iter().all(is_allowed)
 }
@@ -128,7 +126,7 @@ impl Head {
     fn add_header(&mut self, line: &[u8]) -> Result<(), Response> {
         let (name, value) = split_at_byte(line, b':')
             .filter(|(name, value)| {
-                is_token(name) && !value.iter().any(|byte| b"\0\r".contains(byte))
+                is_token(name) && !value.iter().any(|byte| b"\0\r\x0c".contains(byte))
             })
             .ok_or_else(|| Status::BAD_REQUEST.saying("Malformed header"))?;
         if self.headers.len() == MAX_HEADERS {

@@ -162,8 +162,11 @@ impl Translator for Http {
     }
 
     fn refuse(&mut self, error: &str, output: &mut Vec<u8>) {
-        let status =
-            if error.starts_with("DENIED") { Status::FORBIDDEN } else { Status::UNAVAILABLE };
+        let status = match error {
+            _ if error.starts_with("DENIED") => Status::FORBIDDEN,
+            _ if error.contains("is larger than") => Status::BODY_TOO_LARGE,
+            _ => Status::UNAVAILABLE,
+        };
         self.respond(&status.saying(error), Manner::default(), output);
     }
 

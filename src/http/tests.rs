@@ -93,6 +93,8 @@ fn a_request_whose_end_is_in_doubt_closes_the_connection() {
         (format!("{chunked}Content-Length: 1\r\n\r\n"), "400"),
         (format!("{chunked}\r\nffffffffffffffffff\r\n"), "413"),
         (format!("{chunked}\r\n1\r\nab\r\n"), "400"),
+        (format!("{chunked}\r\n1;x\na"), "400"),
+        (format!("{chunked}\r\n0\r\nGET /x HTTP/1.1\r\n"), "400"),
         (format!("{chunked}\r\n0\r\n{}", "A: 1\r\n".repeat(1000)), "400"),
         ("A: 1\r\n".repeat(100), "431"),
         ("A".repeat(40_000), "431"),

@@ -200,7 +200,7 @@ impl Connection {
         }
         if self.session.waiting() == 0 {
             let translated = self.translated.as_mut();
-            match translated.map(|t| t.advance(&mut self.session, config.requirepass.is_some())) {
+            match translated.map(|t| t.advance(&mut self.session, config)) {
                 None => self.parse(config),
                 Some(Step::Read) => self.starved = true,
                 Some(Step::Run(_)) => self.progressed_at = now,
@@ -256,11 +256,13 @@ impl Connection {
         if exhausted {
             self.session.recycle();
         }
-        if answered && let Some(translated) = &mut self.translated {
-            translated.answer(&mut self.session);
+        if let Some(translated) = &mut self.translated {
+            translated.answer(&mut self.session, answered);
         }
         if self.phase == Phase::Open {
-            let input = self.session.parser.pending_bytes() + self.session.status.retained_bytes;
+            let input = self.session.parser.pending_bytes()
+                + self.session.status.retained_bytes
+                + self.translated.as_ref().map_or(0, Translated::pending_bytes);
             if let Some(fault) = self.fault.take_if(|_| answered && closing.is_none()) {
                 self.close_with(&fault, now);
             } else if input > config.client_query_buffer_limit {

@@ -2,6 +2,7 @@
 //! requests, and the session's replies go back through it rather than to the socket.
 
 use crate::bytes::Rope;
+use crate::config::Config;
 use crate::engine::Session;
 use crate::resp::Frame;
 use crate::translator::{Access, Step, Translator};
@@ -19,32 +20,41 @@ impl Translated {
         Self { translator, output: Rope::default(), awaits_replies: false }
     }
 
+    /// Bytes of the request that is arriving.
+    pub fn pending_bytes(&self) -> usize {
+        self.translator.held_bytes()
+    }
+
     pub fn held_bytes(&self) -> usize {
         self.output.held_bytes() + self.translator.held_bytes()
     }
 
     /// Offers the translator the session's input. The commands of a [`Step::Run`] are moved into
     /// the session.
-    pub fn advance(&mut self, session: &mut Session, password_required: bool) -> Step {
+    pub fn advance(&mut self, session: &mut Session, config: &Config) -> Step {
+        let password_required = config.requirepass.is_some();
         let access = Access { password_required, authenticated: session.status.authenticated };
         let mut step = session
             .parser
             .lend_input(|input| self.translator.advance(input, access, self.output.tail()));
         if let Step::Run(commands) = &mut step {
+            if commands.iter().flatten().any(|word| word.len() > config.proto_max_bulk_len) {
+                self.refuse(b"ERR a key or value is larger than proto-max-bulk-len");
+                return Step::Close;
+            }
             commands.drain(..).for_each(|words| session.parser.push(words));
             self.awaits_replies = true;
         }
         step
     }
 
-    /// Call once the session has run all its requests.
-    pub fn answer(&mut self, session: &mut Session) {
-        if std::mem::take(&mut self.awaits_replies) {
-            let bytes = session.reply.out.pieces().collect::<Vec<_>>().concat();
+    /// Hands over the session's replies so far, so that they never hold up its other requests.
+    pub fn answer(&mut self, session: &mut Session, all_have_run: bool) {
+        if self.awaits_replies && (all_have_run || !session.reply.out.is_empty()) {
+            let replies = decode(&session.reply.out);
             session.reply.out.clear();
-            let mut rest = &bytes[..];
-            let replies = std::iter::from_fn(|| Frame::read(&mut rest).ok()).collect();
             self.translator.answer(replies, self.output.tail());
+            self.awaits_replies = !all_have_run;
         }
     }
 
@@ -63,4 +73,10 @@ impl Translated {
         }
         is_late
     }
+}
+
+fn decode(replies: &Rope) -> Vec<Frame> {
+    let bytes = replies.pieces().collect::<Vec<_>>().concat();
+    let mut rest = &bytes[..];
+    std::iter::from_fn(|| Frame::read(&mut rest).ok()).collect()
 }

@@ -64,3 +64,21 @@ fn a_bad_frame_gets_an_error_and_a_close() {
         assert!(error.starts_with(b"ERR Protocol error"));
     }
 }
+
+#[test]
+fn a_pipeline_of_large_replies_is_answered_whole() {
+    let server = open_server(&[]);
+    connect(&server).expect(&[("SETRANGE k 299999 x", "300000")]);
+    let bytes = exchange(server.binary_addr(), &requests(&["get k"; 20]));
+    let lengths: Vec<_> = replies(&bytes).iter().map(|(_, value)| value.len()).collect();
+    assert_eq!(lengths, [300_000; 20]);
+}
+
+#[test]
+fn the_limit_on_a_value_applies_here_too() {
+    let server = open_server(&[("proto-max-bulk-len", "1mb")]);
+    let set = format!("set k {}", "v".repeat(2 << 20));
+    let bytes = exchange(server.binary_addr(), &requests(&[&set]));
+    assert!(replies(&bytes)[0].1.ends_with(b"proto-max-bulk-len"));
+    connect(&server).expect(&[("EXISTS k", "0")]);
+}
