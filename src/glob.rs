@@ -1,8 +1,9 @@
 //! Redis's glob patterns: `*`, `?`, `[a-z]`, `[^a]` and `\` escapes.
 
-/// Steps allowed beyond a fixed number per byte of text. Only a huge pattern, or a long one that
-/// nearly matches at every offset, gets there, and it then counts as no match.
-const SPARE_STEPS: usize = 4096;
+/// A pattern and a text up to these lengths get all the steps that they could need.
+const EXACT_PATTERN: usize = 1024;
+const EXACT_TEXT: usize = 4096;
+/// Longer ones get this many more for each byte of text. One that runs out counts as no match.
 const STEPS_PER_BYTE: usize = 64;
 
 /// Whether `pattern` matches all of `text`. Time is linear in the text's length.
@@ -11,7 +12,7 @@ pub fn matches(pattern: &[u8], text: &[u8]) -> bool {
         // As in Redis, not even a star matches the empty string.
         return pattern.is_empty();
     }
-    let mut budget = SPARE_STEPS + STEPS_PER_BYTE * text.len();
+    let mut budget = EXACT_PATTERN * (1 + text.len().min(EXACT_TEXT)) + STEPS_PER_BYTE * text.len();
     if pattern.len() > budget {
         return false;
     }
@@ -89,6 +90,12 @@ mod tests {
         ] {
             assert_eq!(matches(pattern.as_bytes(), text.as_bytes()), expected, "{pattern} {text}");
         }
+    }
+
+    #[test]
+    fn a_wide_class_tried_at_every_offset_still_matches() {
+        let pattern = format!("*[^{}]", "a".repeat(1000));
+        assert!(matches(pattern.as_bytes(), format!("{}b", "a".repeat(4000)).as_bytes()));
     }
 
     #[test]
