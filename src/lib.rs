@@ -15,6 +15,7 @@ pub mod guide;
 mod hash;
 mod http;
 mod log;
+mod lua;
 mod net;
 mod number;
 mod persist;

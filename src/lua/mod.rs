@@ -1,0 +1,1 @@
+//! Lua 5.1. It knows nothing of Redis.
