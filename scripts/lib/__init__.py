@@ -2,6 +2,7 @@
 
 from .checking import CheckFailed, expect, expect_equal, run_checks, run_program, wait_until
 from .keyspace import Keyspace, differences, dump_keyspace
+from .peers import redis8, valkey9
 from .resp import Argument, Client, Frame, ReplyError, encode
 from .server import REDIS, SEVERAL_THREADS, Process, Server, free_port, logs_on_failure
 
@@ -23,7 +24,9 @@ __all__ = [
     "expect_equal",
     "free_port",
     "logs_on_failure",
+    "redis8",
     "run_checks",
     "run_program",
+    "valkey9",
     "wait_until",
 ]
