@@ -1,9 +1,9 @@
 //! Reading and changing settings by name.
 
-use super::Config;
 use super::foreign::Foreign;
 use super::kinds::{Kind, Parsed, Path, Syntax};
-use super::table::{Change, SETTINGS, Setting};
+use super::table::{Change, EXPIRY_MODE, SETTINGS, Setting};
+use super::{Config, users};
 use std::fmt::{self, Display};
 
 /// Anything that has a name in a configuration file.
@@ -11,9 +11,12 @@ use std::fmt::{self, Display};
 pub enum Directive {
     Own(&'static Setting),
     Foreign(Foreign),
+    /// `user`, which may be repeated. `CONFIG GET` and `CONFIG SET` do not know it.
+    User,
 }
 
 impl Directive {
+    /// Every directive that has one value.
     pub fn all() -> impl Iterator<Item = Self> {
         SETTINGS.iter().map(Self::Own).chain(Foreign::all().map(Self::Foreign))
     }
@@ -22,13 +25,14 @@ impl Directive {
     pub fn find(name: &[u8]) -> Option<Self> {
         let fold = |&byte: &u8| if byte == b'_' { b'-' } else { byte.to_ascii_lowercase() };
         let is_it = |known: &&str| known.as_bytes().iter().map(fold).eq(name.iter().map(fold));
-        Self::all().find(|directive| directive.names().iter().any(is_it))
+        Self::all().chain([Self::User]).find(|directive| directive.names().iter().any(is_it))
     }
 
     pub fn names(self) -> Vec<&'static str> {
         match self {
             Self::Own(setting) => setting.names.to_vec(),
             Self::Foreign(foreign) => foreign.names(),
+            Self::User => vec!["user"],
         }
     }
 
@@ -40,12 +44,22 @@ impl Directive {
         match self {
             Self::Own(setting) => (setting.syntax)(),
             Self::Foreign(_) => Syntax::Words("value ..."),
+            Self::User => Syntax::Words("name rule ..."),
         }
     }
 
     pub fn write(self, config: &mut Config, text: &[u8]) -> Parsed<()> {
         match self {
+            Self::Own(setting) if self.is_expiry_mode() => {
+                (setting.write)(
+                    config,
+                    if text.is_empty() { setting.default.as_bytes() } else { text },
+                )?;
+                config.expiry_mode_is_chosen = !text.is_empty();
+                Ok(())
+            }
             Self::Own(setting) => (setting.write)(config, text),
+            Self::User => users::parse(text).map(|line| users::add(&mut config.users, line)),
             Self::Foreign(foreign) => {
                 config.inert.insert(self.name(), foreign.parse(text)?);
                 Ok(())
@@ -56,16 +70,24 @@ impl Directive {
     /// The value as it was chosen, in a form that [`Self::write`] takes back.
     pub fn read(self, config: &Config) -> Vec<u8> {
         match self {
+            Self::Own(_) if self.is_expiry_mode() && !config.expiry_mode_is_chosen => Vec::new(),
             Self::Own(setting) => (setting.read)(config),
+            Self::User => Vec::new(),
             Self::Foreign(foreign) => {
                 config.inert.get(self.name()).cloned().unwrap_or_else(|| foreign.default.into())
             }
         }
     }
 
-    /// The value in force, which for two settings says more than the one chosen.
+    /// The one setting whose type cannot say that it is unset.
+    fn is_expiry_mode(self) -> bool {
+        self.name() == "expiry-mode"
+    }
+
+    /// The value in force, which for a few settings says more than the one chosen.
     fn show(self, config: &Config) -> Vec<u8> {
         match self.name() {
+            "expiry-mode" => EXPIRY_MODE.print(&config.expiry_mode),
             "maxmemory-policy" => config.policy().name().into(),
             "dir" => Path.print(&std::path::absolute(&config.dir).unwrap_or(config.dir.clone())),
             _ => self.read(config),
@@ -148,6 +170,7 @@ impl Config {
         for (name, value) in changes {
             let directive = Directive::find(name).ok_or_else(|| SetError::unknown(name))?;
             let obstacle = match directive {
+                Directive::User => return Err(SetError::unknown(name)),
                 Directive::Own(Setting { change: Change::Fixed, .. }) => {
                     "can't set immutable config"
                 }
@@ -180,7 +203,8 @@ pub fn nearest_name(name: &str) -> (&'static str, usize) {
         // As near as a slip, so that it stops start-up rather than leave the server open.
         return ("requirepass", 1);
     }
-    let names: Vec<_> = Directive::all().flat_map(Directive::names).collect();
+    let names: Vec<_> =
+        Directive::all().chain([Directive::User]).flat_map(Directive::names).collect();
     nearest(&name.replace('_', "-"), &names)
 }
 

@@ -4,6 +4,7 @@ use super::kinds::{Bytes, HOST, Integer, Kind, Parsed, Syntax};
 use super::{BufferLimit, Events, OutputLimits, SaveRule};
 
 const MAX_ADDRESSES: usize = 16;
+const MAX_PERCENTILES: usize = 64;
 const MAX_SAVE_RULES: usize = 64;
 const MAX_THREADS: usize = 128;
 
@@ -166,6 +167,33 @@ impl Kind for Primary {
 
     fn syntax(&self) -> Syntax {
         Syntax::Words("host port")
+    }
+}
+
+pub struct Percentiles;
+
+impl Kind for Percentiles {
+    type Value = Vec<f64>;
+
+    fn parse(&self, text: &[u8]) -> Parsed<Vec<f64>> {
+        const INVALID: &str = "Invalid latency-tracking-info-percentiles parameters";
+        let percentile = |word: &[u8]| match String::from_utf8_lossy(word).parse::<f64>() {
+            Ok(percentile) if (0.0..=100.0).contains(&percentile) => Ok(percentile),
+            Ok(_) => {
+                Err("latency-tracking-info-percentiles parameters should sit between [0.0,100.0]")
+            }
+            Err(_) => Err(INVALID),
+        };
+        let words = few_words(text, MAX_PERCENTILES).ok_or(INVALID)?;
+        Ok(words.into_iter().map(percentile).collect::<Result<_, _>>()?)
+    }
+
+    fn print(&self, value: &Vec<f64>) -> Vec<u8> {
+        value.iter().map(f64::to_string).collect::<Vec<_>>().join(" ").into()
+    }
+
+    fn syntax(&self) -> Syntax {
+        Syntax::Words("0..100 ...")
     }
 }
 

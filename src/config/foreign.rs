@@ -6,51 +6,43 @@ use crate::number::parse_integer;
 
 /// Directives with no effect here, as `name|older-name=default`. Their values are only stored.
 const INERT: &str = "\
-    acl-pubsub-default=resetchannels, acllog-max-len=128, active-defrag-cycle-max=25, \
-    active-defrag-cycle-min=1, active-defrag-ignore-bytes=104857600, \
+    active-defrag-cycle-max=25, active-defrag-cycle-min=1, active-defrag-ignore-bytes=104857600, \
     active-defrag-max-scan-fields=1000, active-defrag-threshold-lower=10, \
     active-defrag-threshold-upper=100, active-expire-effort=1, activedefrag=no, \
     activerehashing=yes, always-show-logo=no, aof-disable-auto-gc=no, aof-load-truncated=yes, \
     aof-rewrite-incremental-fsync=yes, aof-timestamp-enabled=no, aof-use-rdb-preamble=yes, \
     aof_rewrite_cpulist=, bgsave_cpulist=, bind-source-addr=, bio_cpulist=, \
-    busy-reply-threshold|lua-time-limit=5000, cluster-allow-pubsubshard-when-down=yes, \
-    cluster-allow-reads-when-down=no, cluster-allow-replica-migration=yes, \
-    cluster-announce-bus-port=0, cluster-announce-hostname=, cluster-announce-ip=, \
-    cluster-announce-port=0, cluster-announce-tls-port=0, cluster-config-file=nodes.conf, \
-    cluster-link-sendbuf-limit=0, cluster-migration-barrier=1, cluster-node-timeout=15000, \
-    cluster-port=0, cluster-preferred-endpoint-type=ip, \
+    cluster-allow-pubsubshard-when-down=yes, cluster-allow-reads-when-down=no, \
+    cluster-allow-replica-migration=yes, cluster-announce-bus-port=0, cluster-announce-hostname=, \
+    cluster-announce-ip=, cluster-announce-port=0, cluster-announce-tls-port=0, \
+    cluster-config-file=nodes.conf, cluster-link-sendbuf-limit=0, cluster-migration-barrier=1, \
+    cluster-node-timeout=15000, cluster-port=0, cluster-preferred-endpoint-type=ip, \
     cluster-replica-no-failover|cluster-slave-no-failover=no, \
     cluster-replica-validity-factor|cluster-slave-validity-factor=10, \
     cluster-require-full-coverage=yes, crash-log-enabled=yes, crash-memcheck-enabled=yes, \
-    daemonize=no, disable-thp=yes, dynamic-hz=yes, enable-debug-command=no, \
-    enable-module-command=no, enable-protected-configs=no, \
-    hash-max-listpack-entries|hash-max-ziplist-entries=512, \
-    hash-max-listpack-value|hash-max-ziplist-value=64, hll-sparse-max-bytes=3000, hz=10, \
-    ignore-warnings=, io-threads=1, io-threads-do-reads=no, jemalloc-bg-thread=yes, \
-    latency-monitor-threshold=0, latency-tracking=yes, \
-    latency-tracking-info-percentiles=50 99 99.9, lazyfree-lazy-eviction=no, \
+    daemonize=no, disable-thp=yes, dynamic-hz=yes, enable-module-command=no, \
+    enable-protected-configs=no, hash-max-listpack-entries|hash-max-ziplist-entries=512, \
+    hash-max-listpack-value|hash-max-ziplist-value=64, hz=10, ignore-warnings=, io-threads=1, \
+    io-threads-do-reads=no, jemalloc-bg-thread=yes, lazyfree-lazy-eviction=no, \
     lazyfree-lazy-expire=no, lazyfree-lazy-server-del=no, lazyfree-lazy-user-del=no, \
     lazyfree-lazy-user-flush=no, list-compress-depth=0, \
     list-max-listpack-size|list-max-ziplist-size=-2, locale-collate=, \
     maxmemory-eviction-tenacity=10, no-appendfsync-on-rewrite=no, oom-score-adj=no, \
     oom-score-adj-values=0 200 800, proc-title-template={title} {listen-addr} {server-mode}, \
     propagation-error-behavior=ignore, rdb-del-sync-files=no, rdb-save-incremental-fsync=yes, \
-    rdbchecksum=yes, rdbcompression=yes, repl-backlog-ttl=3600, repl-disable-tcp-nodelay=no, \
-    repl-diskless-load=disabled, repl-diskless-sync=yes, repl-diskless-sync-delay=5, \
-    repl-diskless-sync-max-replicas=0, replica-announced=yes, \
+    rdbchecksum=yes, repl-disable-tcp-nodelay=no, repl-diskless-load=disabled, \
+    repl-diskless-sync=yes, repl-diskless-sync-delay=5, repl-diskless-sync-max-replicas=0, \
     replica-ignore-disk-write-errors=no, replica-ignore-maxmemory|slave-ignore-maxmemory=yes, \
     replica-lazy-flush|slave-lazy-flush=no, sanitize-dump-payload=no, server_cpulist=, \
     set-max-intset-entries=512, set-max-listpack-entries=128, set-max-listpack-value=64, \
-    set-proc-title=yes, shutdown-on-sigint=default, shutdown-on-sigterm=default, \
-    shutdown-timeout=10, socket-mark-id=0, stream-node-max-bytes=4096, \
-    stream-node-max-entries=100, supervised=no, syslog-enabled=no, syslog-facility=local0, \
-    syslog-ident=redis, tracking-table-max-keys=1000000, \
+    set-proc-title=yes, shutdown-on-sigint=default, shutdown-on-sigterm=default, socket-mark-id=0, \
+    supervised=no, syslog-enabled=no, syslog-facility=local0, syslog-ident=redis, \
     zset-max-listpack-entries|zset-max-ziplist-entries=128, \
     zset-max-listpack-value|zset-max-ziplist-value=64";
 
 /// Directives that are refused unless they ask for nothing, under the reason why. To ignore them
 /// would leave a user less protected than they think, or without a feature that they rely on.
-const REFUSED: [(&str, &str); 5] = [
+const REFUSED: [(&str, &str); 4] = [
     (
         "Mayfly has no TLS, and would serve in the clear; put a TLS proxy in front of it",
         "tls-auth-clients=yes, tls-ca-cert-dir=, tls-ca-cert-file=, tls-cert-file=, tls-ciphers=, \
@@ -58,10 +50,6 @@ const REFUSED: [(&str, &str); 5] = [
         tls-cluster=no, tls-dh-params-file=, tls-key-file=, tls-key-file-pass=, tls-port=0, \
         tls-prefer-server-ciphers=no, tls-protocols=, tls-replication=no, \
         tls-session-cache-size=20480, tls-session-cache-timeout=300, tls-session-caching=yes",
-    ),
-    (
-        "Mayfly has no ACL users, and would not enforce their rules; delete this line, and use requirepass",
-        "aclfile=, user=default on nopass ~* &* +@all",
     ),
     ("Mayfly cannot rename commands, and would leave them all available", "rename-command="),
     ("Mayfly has no cluster mode", "cluster-enabled=no"),

@@ -14,6 +14,7 @@ mod sources;
 mod table;
 #[cfg(test)]
 mod tests;
+mod users;
 mod values;
 
 pub use access::SetError;
@@ -22,4 +23,4 @@ pub use events::Events;
 pub use reference::help;
 pub use rewrite::rewrite;
 pub use sources::load;
-pub use values::{BufferLimit, Config, Fsync, OutputLimits, SaveRule};
+pub use values::{BufferLimit, Config, DebugAccess, Fsync, OutputLimits, SaveRule};

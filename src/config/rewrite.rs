@@ -4,6 +4,7 @@ use super::access::Directive;
 use super::compound::words;
 use super::encoding::lines;
 use super::kinds::Syntax;
+use super::users::UserLine;
 use super::{Config, file, sources};
 use crate::resp::quoted;
 use std::fs::{self, File, Permissions};
@@ -39,6 +40,9 @@ fn revise(text: &[u8], stated: &Config, wanted: &Config) -> Vec<u8> {
         old.iter().rposition(|line| first_word(line).is_some_and(|word| file::is_include(&word)));
     let mut pending: Vec<Directive> =
         Directive::all().filter(|each| each.read(stated) != each.read(wanted)).collect();
+    if stated.users != wanted.users {
+        pending.push(Directive::User);
+    }
     let changed: Vec<&str> = pending.iter().map(|directive| directive.name()).collect();
     let state = |directive| statement(directive, wanted, last_include.is_some());
 
@@ -65,26 +69,35 @@ fn revise(text: &[u8], stated: &Config, wanted: &Config) -> Vec<u8> {
 
 /// The lines that give `directive` its value in `config`.
 fn statement(directive: Directive, config: &Config, after_include: bool) -> Vec<Vec<u8>> {
+    if let Directive::User = directive {
+        let line = |user: &UserLine| format!("user {}", spell_all(user.iter().map(Vec::as_slice)));
+        return config.users.iter().map(|user| line(user).into()).collect();
+    }
     let (name, value) = (directive.name(), directive.read(config));
     if value.is_empty() && directive.read(&Config::default()).is_empty() && !after_include {
         return Vec::new();
     }
-    let word = |word: &[u8]| {
-        let is_plain = |byte: &u8| byte.is_ascii_graphic() && !b"\"'#=".contains(byte);
-        match str::from_utf8(word) {
-            Ok(plain) if !word.is_empty() && word.iter().all(is_plain) => plain.to_owned(),
-            _ => quoted(word),
-        }
-    };
     let spelled = match (directive, directive.syntax()) {
-        (Directive::Own(_), Syntax::Words(_)) if !value.is_empty() => {
-            words(&value).map(word).collect::<Vec<_>>().join(" ")
-        }
-        _ => word(&value),
+        (Directive::Own(_), Syntax::Words(_)) if !value.is_empty() => spell_all(words(&value)),
+        _ => spell(&value),
     };
     // Save rules add up, so those of an included file are cleared first.
     let reset = (name == "save" && after_include).then(|| b"save \"\"".to_vec());
     reset.into_iter().chain([format!("{name} {spelled}").into()]).collect()
+}
+
+/// A word as it is, or in quotes if it would not read back otherwise.
+fn spell(word: &[u8]) -> String {
+    let is_plain = |byte: &u8| byte.is_ascii_graphic() && !b"\"'".contains(byte);
+    match str::from_utf8(word) {
+        Ok("" | "=" | ":") | Err(_) => quoted(word),
+        Ok(plain) if word.iter().all(is_plain) => plain.to_owned(),
+        Ok(_) => quoted(word),
+    }
+}
+
+fn spell_all<'a>(words: impl Iterator<Item = &'a [u8]>) -> String {
+    words.map(spell).collect::<Vec<_>>().join(" ")
 }
 
 /// A crash leaves either the old file or the new one. The new one is never easier to read.

@@ -2,7 +2,7 @@
 
 use super::access::{Directive, SetError, nearest_name};
 use super::kinds::Syntax;
-use super::{Config, dotenv, file};
+use super::{Config, dotenv, file, users};
 use std::ffi::{OsStr, OsString};
 use std::io::ErrorKind;
 use std::os::unix::ffi::OsStrExt;
@@ -73,9 +73,11 @@ pub fn apply(config: &mut Config, assignments: Vec<Assignment>) -> Result<(), St
     let mut has_saves = false;
     for Assignment { place, name, values } in assignments {
         let directive = Directive::find(name.as_bytes());
-        // In an ACL user's rules, `#` starts the hash of a password.
-        let has_comment = !name.eq_ignore_ascii_case("user")
-            && values.iter().skip(1).any(|value| value.starts_with(b"#"));
+        if matches!(directive, Some(Directive::User)) && values.len() > 1 {
+            users::add(&mut config.users, values);
+            continue;
+        }
+        let has_comment = values.iter().skip(1).any(|value| value.starts_with(b"#"));
         let hint = if has_comment { "; a comment needs a line of its own" } else { "" };
         let mut value = values.join(&b' ');
         if let Some(directive) = directive {

@@ -1,13 +1,13 @@
 //! Every setting. To add one, give [`Config`] a field and this table a row.
 
 use super::compound::{
-    Addresses, ClassLimits, EventLetters, Primary, SECONDS, SIZE, SaveRules, Threads,
+    Addresses, ClassLimits, EventLetters, Percentiles, Primary, SECONDS, SIZE, SaveRules, Threads,
 };
 use super::kinds::{
     Bytes, Choice, FILE_NAME, HOST, Integer, Interval, Kind, Mode, Optional, Parsed, Path, Share,
     Syntax, Text, YES_NO,
 };
-use super::{Config, Fsync};
+use super::{Config, DebugAccess, Fsync};
 use crate::log::Level;
 use crate::store::{ExpiryMode, Policy};
 
@@ -56,6 +56,8 @@ macro_rules! settings {
                     file: None,
                     uses_files: true,
                     inert: Default::default(),
+                    users: Vec::new(),
+                    expiry_mode_is_chosen: false,
                     $($($field: $kind.parse($default.as_bytes()).expect("a valid default"),)+)+
                 }
             }
@@ -64,12 +66,17 @@ macro_rules! settings {
 }
 
 const COUNT: Integer<u32> = Integer(0, i32::MAX as u32);
+const LARGE_COUNT: Integer<usize> = Integer(0, isize::MAX as usize);
+const MILLISECONDS: Integer<u64> = Integer(0, i64::MAX as u64);
 const PERIOD: Integer<u64> = Integer(1, SECONDS.1);
 const PORT: Optional<Integer<u16>> = Optional(Integer(0, u16::MAX), "0");
-const EXPIRY_MODE: Choice<ExpiryMode> =
+pub const EXPIRY_MODE: Choice<ExpiryMode> =
     Choice(&[("sampled", ExpiryMode::Sampled), ("ordered", ExpiryMode::Ordered)]);
 const FSYNC: Choice<Fsync> =
     Choice(&[("everysec", Fsync::EverySecond), ("always", Fsync::Always), ("no", Fsync::Never)]);
+const CHANNELS: Choice<bool> = Choice(&[("allchannels", true), ("resetchannels", false)]);
+const DEBUG_ACCESS: Choice<DebugAccess> =
+    Choice(&[("no", DebugAccess::No), ("yes", DebugAccess::Yes), ("local", DebugAccess::Local)]);
 const LEVEL: Choice<Level> = Choice(&[
     ("debug", Level::Debug),
     ("verbose", Level::Verbose),
@@ -100,10 +107,6 @@ settings! {
             "Threads that serve connections. `auto` is half the cores, from 1 to 4.";
     }
     "Clients" {
-        "requirepass" => requirepass: Optional(Text, ""), "", Live,
-            "The password that clients must give, on every port.";
-        "protected-mode" => protected_mode: YES_NO, "yes", Live,
-            "With no password, serve only clients on this machine.";
         "maxclients" => maxclients: Integer(1, u32::MAX as usize), "10000", Live,
             "Connections open at once; further ones get an error.";
         "timeout" => timeout: SECONDS, "0", Live,
@@ -119,6 +122,37 @@ settings! {
             "Memory for the buffers of all clients together; 0 for no limit.";
         "databases" => databases: Integer(1, 1024), "16", Fixed,
             "How many databases `SELECT` can choose from.";
+        "tracking-table-max-keys" => tracking_table_max_keys: LARGE_COUNT, "1000000", Live,
+            "Keys remembered for clients that cache them; 0 for no limit.";
+    }
+    "Security" {
+        "requirepass" => requirepass: Optional(Text, ""), "", Live,
+            "The default user's password, on every port.";
+        "protected-mode" => protected_mode: YES_NO, "yes", Live,
+            "With no password, serve only clients on this machine.";
+        "aclfile" => aclfile: Optional(Path, ""), "", Fixed,
+            "A file of users, read at start-up and by `ACL LOAD`, and written by `ACL SAVE`.";
+        "acllog-max-len" => acllog_max_len: LARGE_COUNT, "128", Live,
+            "Entries that `ACL LOG` keeps.";
+        "acl-pubsub-default" => acl_pubsub_default: CHANNELS, "resetchannels", Live,
+            "Whether a new user may use every channel, or none.";
+        "enable-debug-command" => enable_debug_command: DEBUG_ACCESS, "no", Fixed,
+            "Who may run `DEBUG`: nobody, everybody, or clients on this machine.";
+    }
+    "Scripts" {
+        "busy-reply-threshold" | "lua-time-limit" => busy_reply_threshold: MILLISECONDS,
+            "5000", Live,
+            "Milliseconds that a script may run before other clients get `BUSY`; 0 for never.";
+        "script-memory-limit" => script_memory_limit: SIZE, "1gb", Live,
+            "Memory that a running script may use; 0 for no limit.";
+    }
+    "Types" {
+        "stream-node-max-entries" => stream_node_max_entries: LARGE_COUNT, "100", Live,
+            "Entries in one block of a stream; 0 for no limit. Trimming with `~` drops whole blocks.";
+        "stream-node-max-bytes" => stream_node_max_bytes: SIZE, "4096", Live,
+            "Bytes in one block of a stream; 0 for no limit.";
+        "hll-sparse-max-bytes" => hll_sparse_max_bytes: SIZE, "3000", Live,
+            "A HyperLogLog that outgrows this takes its dense form, of 12 KB.";
     }
     "Expiry" {
         "expiry-mode" => expiry_mode: EXPIRY_MODE, "sampled", Live,
@@ -163,6 +197,8 @@ settings! {
             "A log smaller than this starts no snapshot.";
         "stop-writes-on-bgsave-error" => stop_writes_on_bgsave_error: YES_NO, "yes", Live,
             "Refuse writes while snapshots fail.";
+        "rdbcompression" => rdbcompression: YES_NO, "yes", Live,
+            "Compress long strings in snapshots.";
         "dbfilename" => dbfilename: FILE_NAME, "dump.rdb", Protected,
             "The snapshot's name in `dir`.";
         "appendfilename" => appendfilename: FILE_NAME, "appendonly.aof", Fixed,
@@ -186,6 +222,8 @@ settings! {
             "Answer reads while the link to the primary is down.";
         "replica-priority" | "slave-priority" => replica_priority: COUNT, "100", Live,
             "Sentinel promotes the replica with the lowest number, but never one with 0.";
+        "replica-announced" => replica_announced: YES_NO, "yes", Live,
+            "Whether Sentinel lists this replica to its clients.";
         "replica-announce-ip" | "slave-announce-ip" => replica_announce_ip: Optional(HOST, ""),
             "", Live,
             "The address that the primary lists for this replica, if not the one it sees.";
@@ -194,6 +232,10 @@ settings! {
             "The port that the primary lists for this replica; 0 for `port`.";
         "repl-backlog-size" => repl_backlog_size: Bytes(1, SIZE.1), "1mb", Live,
             "Recent writes kept so that a replica can resume without a full sync.";
+        "repl-backlog-ttl" => repl_backlog_ttl: SECONDS, "3600", Live,
+            "Seconds with no replica after which a primary frees those writes; 0 for never.";
+        "shutdown-timeout" => shutdown_timeout: SECONDS, "10", Live,
+            "Seconds that a shutdown waits for replicas to catch up.";
         "repl-timeout" => repl_timeout: PERIOD, "60", Live,
             "Seconds of silence after which a replication link counts as broken.";
         "repl-ping-replica-period" | "repl-ping-slave-period" => repl_ping_replica_period: PERIOD,
@@ -216,6 +258,13 @@ settings! {
             "Microseconds from which a command enters `SLOWLOG`; -1 for never.";
         "slowlog-max-len" => slowlog_max_len: Integer(0, 1_000_000), "128", Live,
             "Entries that `SLOWLOG` keeps.";
+        "latency-monitor-threshold" => latency_monitor_threshold: MILLISECONDS, "0", Live,
+            "Milliseconds from which a delay is recorded for `LATENCY`; 0 for never.";
+        "latency-tracking" => latency_tracking: YES_NO, "yes", Live,
+            "Keep a histogram of each command's running time.";
+        "latency-tracking-info-percentiles" => latency_tracking_info_percentiles: Percentiles,
+            "50 99 99.9", Live,
+            "The percentiles of those times that `INFO latencystats` shows.";
     }
 }
 

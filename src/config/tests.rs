@@ -158,7 +158,6 @@ fn mistakes_are_placed_and_explained_without_the_password() {
         ("m.conf", "requirepass \"hunter2", "m.conf:1: unbalanced quotes"),
         ("m.conf", "requirepass", "needs a value"),
         ("m.conf", "tls-port 6380", "no TLS"),
-        ("m.conf", "user app on >hunter2", "no ACL users"),
         ("m.conf", "rename-command CONFIG \"\"", "cannot rename"),
         (".env", "A=1\nMAYFLY_PROT=1", ".env:2: unknown setting 'PROT'; the nearest is 'port'"),
         (".env", "MAYFLY_REQUIREPASS: hunter2=", ".env:1: write NAME=value"),
@@ -260,4 +259,32 @@ fn a_password_is_neither_dropped_in_silence_nor_shown() {
     assert!(folder.load(&[], &[]).unwrap_err().contains("holds MAYFLY_ settings"));
     folder.write(".env", "A='it\nMAYFLY_REQUIREPASS=pw\n# don't\n");
     assert!(folder.load(&[], &[]).unwrap().1[0].starts_with(".env:2 is not used"));
+}
+
+#[test]
+fn user_lines_are_kept_as_words_and_rewritten_but_never_shown() {
+    let folder = Folder::new("users");
+    let text = "user app on \">a b\" #beef\nport 1\nUSER old off\n";
+    let mut config = folder.write("m.conf", text).config();
+    assert_eq!(config.users[0], [&b"app"[..], b"on", b">a b", b"#beef"]);
+    assert!(config.entries().all(|(name, _)| name != "user"));
+    assert!(config.with_changes([(&b"user"[..], &b"new on"[..])]).is_err());
+    assert_eq!(folder.rewritten(&config), text);
+
+    config.users.pop();
+    config.set("user", b"new on ~*").unwrap();
+    assert_eq!(folder.rewritten(&config), "user app on \">a b\" #beef\nuser new on ~*\nport 1\n");
+    assert_eq!(folder.config().users, config.users);
+}
+
+#[test]
+fn an_unset_expiry_mode_stays_unset_and_a_chosen_one_chosen() {
+    let folder = Folder::new("expiry-mode");
+    let mut config = folder.config();
+    assert_eq!(shown(&config, "expiry-mode"), "sampled");
+    for (value, is_chosen) in [("", false), ("sampled", true), ("ordered", true), ("", false)] {
+        config.set("expiry-mode", value.as_bytes()).unwrap();
+        folder.rewritten(&config);
+        assert_eq!(folder.config().expiry_mode_is_chosen, is_chosen, "{value:?}");
+    }
 }

@@ -1,6 +1,7 @@
 //! The value of every setting, typed.
 
 use super::Events;
+use super::users::UserLine;
 use crate::log::Level;
 use crate::store::{ExpiryMode, Policy};
 use std::collections::BTreeMap;
@@ -13,6 +14,15 @@ pub enum Fsync {
     #[default]
     EverySecond,
     Never,
+}
+
+/// Which clients may run `DEBUG`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum DebugAccess {
+    No,
+    Yes,
+    /// Those on a loopback address or the Unix socket.
+    Local,
 }
 
 /// Take a snapshot once this many seconds have passed with at least this many changes.
@@ -67,15 +77,38 @@ pub struct Config {
     pub client_output_buffer_limit: OutputLimits,
     pub maxmemory_clients: usize,
     pub databases: usize,
+    pub tracking_table_max_keys: usize,
+
+    /// The words of each `user` line. `CONFIG GET` never shows them.
+    pub users: Vec<UserLine>,
+    pub aclfile: Option<PathBuf>,
+    pub acllog_max_len: usize,
+    /// True for `allchannels`.
+    pub acl_pubsub_default: bool,
+    pub enable_debug_command: DebugAccess,
+
+    /// In milliseconds.
+    pub busy_reply_threshold: u64,
+    pub script_memory_limit: usize,
+
+    pub stream_node_max_entries: usize,
+    pub stream_node_max_bytes: usize,
+    pub hll_sparse_max_bytes: usize,
 
     pub loglevel: Level,
     pub logfile: Option<PathBuf>,
     pub pidfile: Option<PathBuf>,
     pub slowlog_log_slower_than: i64,
     pub slowlog_max_len: usize,
+    /// In milliseconds.
+    pub latency_monitor_threshold: u64,
+    pub latency_tracking: bool,
+    pub latency_tracking_info_percentiles: Vec<f64>,
     pub notify_keyspace_events: Events,
 
     pub expiry_mode: ExpiryMode,
+    /// False while `expiry-mode` is unset, which leaves the choice to the server.
+    pub expiry_mode_is_chosen: bool,
     pub sweep_frequency: Duration,
     pub sweep_sample: usize,
     pub sweep_threshold: f64,
@@ -99,6 +132,7 @@ pub struct Config {
     pub auto_aof_rewrite_min_size: u64,
     pub stop_writes_on_bgsave_error: bool,
     pub skip_unsupported_values: bool,
+    pub rdbcompression: bool,
 
     pub replicaof: Option<(String, u16)>,
     pub masterauth: Option<Vec<u8>>,
@@ -106,9 +140,12 @@ pub struct Config {
     pub replica_read_only: bool,
     pub replica_serve_stale_data: bool,
     pub replica_priority: u32,
+    pub replica_announced: bool,
     pub replica_announce_ip: Option<String>,
     pub replica_announce_port: u16,
     pub repl_backlog_size: usize,
+    pub repl_backlog_ttl: u64,
+    pub shutdown_timeout: u64,
     pub repl_timeout: u64,
     pub repl_ping_replica_period: u64,
     pub min_replicas_to_write: usize,

@@ -1,5 +1,9 @@
 //! The server's log of messages for people. Each server has its own; clones share it.
 
+mod plural;
+
+pub use plural::counted;
+
 use std::fmt::{Display, Write as _};
 use std::io::Write;
 use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
