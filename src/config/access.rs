@@ -1,5 +1,6 @@
 //! Reading and changing settings by name.
 
+use super::compound::SIZE;
 use super::foreign::Foreign;
 use super::kinds::{Kind, Parsed, Path, Syntax};
 use super::table::{Change, EXPIRY_MODE, SETTINGS, Setting};
@@ -48,7 +49,31 @@ impl Directive {
         }
     }
 
+    /// A valid line, worded to follow a complaint. Empty where a complaint says enough.
+    pub fn example(self) -> String {
+        let Self::Own(setting) = self else { return String::new() };
+        let value = match self.name() {
+            "replicaof" => "10.0.0.1 6379",
+            "replica-announce-ip" => "10.0.0.2",
+            "notify-keyspace-events" => "Ex",
+            "maxkeys" => "100000",
+            "maxmemory" => "1536mb",
+            "maxmemory-policy" => "allkeys-lru",
+            "http-port" => "8080",
+            "unixsocketperm" => "770",
+            _ if setting.default.is_empty() => return String::new(),
+            _ => setting.default,
+        };
+        format!("; for example, {} {value}", self.name())
+    }
+
     pub fn write(self, config: &mut Config, text: &[u8]) -> Parsed<()> {
+        self.store(config, text)?;
+        config.given.insert(self.name());
+        Ok(())
+    }
+
+    fn store(self, config: &mut Config, text: &[u8]) -> Parsed<()> {
         match self {
             Self::Own(setting) if self.is_expiry_mode() => {
                 (setting.write)(
@@ -57,6 +82,9 @@ impl Directive {
                 )?;
                 config.expiry_mode_is_chosen = !text.is_empty();
                 Ok(())
+            }
+            Self::Own(setting) if matches!(self.name(), "maxmemory" | "maxmemory-clients") => {
+                (setting.write)(config, text).map(|()| config.resolve_amounts())
             }
             Self::Own(setting) => (setting.write)(config, text),
             Self::User => users::parse(text).map(|line| users::add(&mut config.users, line)),
@@ -88,6 +116,10 @@ impl Directive {
     fn show(self, config: &Config) -> Vec<u8> {
         match self.name() {
             "expiry-mode" => EXPIRY_MODE.print(&config.expiry_mode),
+            "maxmemory" => SIZE.print(&config.maxmemory),
+            "maxmemory-clients" if config.chosen_maxmemory_clients.is_none() => {
+                SIZE.print(&config.maxmemory_clients)
+            }
             "maxmemory-policy" => config.policy().name().into(),
             "dir" => Path.print(&std::path::absolute(&config.dir).unwrap_or(config.dir.clone())),
             _ => self.read(config),
@@ -137,14 +169,16 @@ impl Config {
             _ => None,
         };
         if other_file.is_some_and(|other| other.as_bytes().eq_ignore_ascii_case(value)) {
-            return Err(SetError::refused(name, "the snapshot and the log need different names"));
+            return Err(SetError::refused(name, "the snapshot and the AOF need different names"));
         }
         directive.write(self, value).map_err(|mut reason| {
-            if let Syntax::Choice(choices) = &directive.syntax()
-                && choices.len() > 2
-            {
-                let value = String::from_utf8_lossy(value);
-                reason += &format!("; the nearest is '{}'", nearest(&value, choices).0);
+            match directive.syntax() {
+                Syntax::Choice(choices) if choices.len() > 2 => {
+                    let value = String::from_utf8_lossy(value);
+                    reason += &format!("; the nearest is '{}'", nearest(&value, &choices).0);
+                }
+                _ if reason.contains("such as") => {}
+                _ => reason += &directive.example(),
             }
             SetError::refused(directive.name().as_bytes(), reason)
         })

@@ -1,12 +1,13 @@
 //! `.env` files. One may belong to another program, so only our own lines have to make sense.
 
 use super::encoding::{check_value, lines, trim};
-use super::sources::{Assignment, without_prefix};
+use super::sources::Assignment;
+use super::variables::without_prefix;
 
 pub fn parse(text: &[u8], warnings: &mut Vec<String>) -> Result<Vec<Assignment>, String> {
     let lines: Vec<&[u8]> = lines(text).map(trim).collect();
     let mut assignments = Vec::new();
-    let mut number = 0;
+    let (mut number, mut plain_count, mut unused_port) = (0, 0, None);
     while let Some(&line) = lines.get(number) {
         number += 1;
         let line = without_keyword(line);
@@ -14,7 +15,19 @@ pub fn parse(text: &[u8], warnings: &mut Vec<String>) -> Result<Vec<Assignment>,
             Some(equals) => (trim(&line[..equals]), Some(&line[equals + 1..])),
             None => (line, None),
         };
-        if let Some(name) = without_prefix(name) {
+        if name == b"PORT" && value.is_some() {
+            unused_port = Some(number);
+        } else if name == b"MAX_KEYS"
+            && let Some(value) = value
+        {
+            let place = format!(".env:{number}");
+            let value = unquote(value).map_err(|reason| format!("{place}: {reason}"))?;
+            if !value.is_empty() {
+                // In front, so that the prefixed form wins.
+                assignments.insert(plain_count, Assignment::new(place, b"maxkeys", vec![value]));
+                plain_count += 1;
+            }
+        } else if let Some(name) = without_prefix(name) {
             let place = format!(".env:{number}");
             let is_name =
                 name.iter().all(|&byte| byte.is_ascii_alphanumeric() || b"_-".contains(&byte));
@@ -35,6 +48,13 @@ pub fn parse(text: &[u8], warnings: &mut Vec<String>) -> Result<Vec<Assignment>,
             }
             number += last + 1;
         }
+    }
+    if let Some(number) = unused_port
+        && !assignments.iter().any(|assignment| assignment.setting() == Some("port"))
+    {
+        warnings.push(format!(
+            ".env:{number} is not used: PORT there is often another program's. Write MAYFLY_PORT"
+        ));
     }
     Ok(assignments)
 }

@@ -75,7 +75,8 @@ impl<T: Copy + Display + PartialOrd + TryFrom<i64>> Kind for Bytes<T> {
     type Value = T;
 
     fn parse(&self, text: &[u8]) -> Parsed<T> {
-        const INVALID: &str = "argument must be a memory value";
+        const INVALID: &str =
+            "argument must be a memory value: a whole number and a unit, such as 1536mb";
         let (digits, unit) = split_unit(text);
         let scale = match unit.as_str() {
             "" | "b" => 1,
@@ -139,7 +140,11 @@ impl<K: Kind> Kind for Optional<K> {
     type Value = Option<K::Value>;
 
     fn parse(&self, text: &[u8]) -> Parsed<Self::Value> {
-        if text == self.1.as_bytes() { Ok(None) } else { self.0.parse(text).map(Some) }
+        if text.eq_ignore_ascii_case(self.1.as_bytes()) {
+            Ok(None)
+        } else {
+            self.0.parse(text).map(Some)
+        }
     }
 
     fn print(&self, value: &Self::Value) -> Vec<u8> {

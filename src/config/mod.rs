@@ -1,6 +1,7 @@
 //! The settings: one table drives flags, files, the environment, `CONFIG` and the reference.
 
 mod access;
+mod amount;
 mod compound;
 mod dotenv;
 mod encoding;
@@ -16,6 +17,7 @@ mod table;
 mod tests;
 mod users;
 mod values;
+mod variables;
 
 pub use access::SetError;
 pub use encoding::to_utf8;
@@ -23,4 +25,4 @@ pub use events::Events;
 pub use reference::help;
 pub use rewrite::rewrite;
 pub use sources::load;
-pub use values::{BufferLimit, Config, DebugAccess, Fsync, OutputLimits, SaveRule};
+pub use values::{BufferLimit, Config, DebugAccess, Fsync, OutputLimits, SaveRule, Supervised};

@@ -1,8 +1,8 @@
 //! The table in words: `--help`, and the reference in the guide.
 
 use super::kinds::Syntax;
-use super::sources::{PLAIN_VARIABLES, PREFIX};
 use super::table::{SETTINGS, Setting};
+use super::variables::PREFIX;
 
 const USAGE: &str = "\
 A Redis-compatible cache server whose keys expire on time and whose data survives a crash.
@@ -26,10 +26,9 @@ fn accepts(setting: &Setting, between_choices: &str) -> String {
 }
 
 pub fn help() -> String {
-    let plain = PLAIN_VARIABLES.map(|plain| plain.0).join(" and ");
     let mut text = format!(
-        "{USAGE}\nEach setting is also {PREFIX}<NAME> in the environment or in ./.env; {plain} are \
-        read too.\nFlags beat the environment, then .env, then FILE. Sizes take kb, mb and gb.\n"
+        "{USAGE}\nEach setting is also {PREFIX}<NAME> in the environment or in ./.env.\n\
+        MAX_KEYS is read from both too, and PORT from the environment.\nFlags beat the environment, then .env, then FILE. Sizes take kb, mb and gb.\n"
     );
     for section in sections() {
         text += &format!("\n{}:\n", section[0].section);

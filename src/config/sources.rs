@@ -1,16 +1,14 @@
 //! Where settings come from: defaults, then the file, `.env`, the environment and flags.
 
-use super::access::{Directive, SetError, nearest_name};
+use super::access::{Directive, SetError};
 use super::kinds::Syntax;
+use super::variables::{self, PREFIX};
 use super::{Config, dotenv, file, users};
-use std::ffi::{OsStr, OsString};
+use crate::resp::split_words;
+use std::ffi::OsString;
 use std::io::ErrorKind;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
-
-pub const PREFIX: &str = "MAYFLY_";
-/// Variables that are read without the prefix, and their settings. The prefixed form wins.
-pub const PLAIN_VARIABLES: [(&str, &str); 2] = [("PORT", "port"), ("MAX_KEYS", "maxkeys")];
 
 /// One line, variable or flag.
 pub struct Assignment {
@@ -25,7 +23,7 @@ impl Assignment {
         Self { place, name: String::from_utf8_lossy(name).into_owned(), values }
     }
 
-    fn setting(&self) -> Option<&'static str> {
+    pub fn setting(&self) -> Option<&'static str> {
         Directive::find(self.name.as_bytes()).map(Directive::name)
     }
 }
@@ -56,15 +54,11 @@ pub(super) fn load_from(
         Err(error) => warnings.push(format!("Cannot read .env, so it is not used: {error}")),
     }
     // A variable may be meant for another program, so one that a flag overrules need not be valid.
-    let mut variables = parse_variables(variables, &mut warnings);
+    let mut variables = variables::parse(variables, &mut warnings);
     variables.retain(|variable| !flags.iter().any(|flag| flag.setting() == variable.setting()));
     apply(&mut config, variables)?;
     apply(&mut config, flags)?;
-
-    let inert: Vec<&str> = config.inert.keys().copied().collect();
-    if !inert.is_empty() {
-        warnings.push(format!("These Redis directives have no effect here: {}", inert.join(", ")));
-    }
+    warnings.extend(config.warnings());
     Ok((config, warnings))
 }
 
@@ -84,7 +78,7 @@ pub fn apply(config: &mut Config, assignments: Vec<Assignment>) -> Result<(), St
             let name = directive.name();
             let takes_several = matches!(directive.syntax(), Syntax::Words(_));
             if values.is_empty() && name != "save" {
-                return Err(format!("{place}: {name} needs a value"));
+                return Err(format!("{place}: {name} needs a value{}", directive.example()));
             } else if values.len() > 1 && !takes_several {
                 let hint = if has_comment { hint } else { "; put quotes around one with spaces" };
                 return Err(format!("{place}: {name} takes one value{hint}"));
@@ -104,7 +98,7 @@ pub fn apply(config: &mut Config, assignments: Vec<Assignment>) -> Result<(), St
     Ok(())
 }
 
-/// `[FILE] [--name value... | --name=value]...`
+/// `[FILE] [--name value... | --name=value | "--name value..."]...`
 fn parse_arguments(arguments: &[OsString]) -> Result<(Option<&Path>, Vec<Assignment>), String> {
     let (mut path, mut flags) = (None, Vec::<Assignment>::new());
     for argument in arguments {
@@ -115,14 +109,7 @@ fn parse_arguments(arguments: &[OsString]) -> Result<(Option<&Path>, Vec<Assignm
                 && Directive::find(split_flag(flag).0).is_none()
         };
         if let Some(flag) = bytes.strip_prefix(b"--").filter(|flag| !is_value(flag)) {
-            let (name, value) = split_flag(flag);
-            if let Some(end) = name.iter().position(|byte| b" :".contains(byte)) {
-                // The rest may be a password, so it is not shown.
-                let name = String::from_utf8_lossy(&name[..end]);
-                return Err(format!("--{name}: give the value as the next argument, or after '='"));
-            }
-            let place = format!("--{}", String::from_utf8_lossy(name));
-            flags.push(Assignment::new(place, name, value.into_iter().map(Vec::from).collect()));
+            flags.push(parse_flag(flag)?);
         } else if let Some(flag) = flags.last_mut() {
             flag.values.push(bytes.to_vec());
         } else if path.is_none() && !bytes.starts_with(b"-") {
@@ -135,40 +122,21 @@ fn parse_arguments(arguments: &[OsString]) -> Result<(Option<&Path>, Vec<Assignm
     Ok((path, flags))
 }
 
-fn split_flag(flag: &[u8]) -> (&[u8], Option<&[u8]>) {
-    let mut parts = flag.splitn(2, |&byte| byte == b'=');
-    (parts.next().unwrap_or_default(), parts.next())
+/// A flag's name, and the rest of its argument.
+fn split_flag(flag: &[u8]) -> (&[u8], &[u8]) {
+    let ends_name = |byte: &u8| byte.is_ascii_whitespace() || b"=:".contains(byte);
+    flag.split_at(flag.iter().position(ends_name).unwrap_or(flag.len()))
 }
 
-pub fn without_prefix(variable: &[u8]) -> Option<&[u8]> {
-    let (prefix, name) = variable.split_at_checked(PREFIX.len())?;
-    prefix.eq_ignore_ascii_case(PREFIX.as_bytes()).then_some(name)
-}
-
-fn parse_variables(
-    mut variables: Vec<(OsString, OsString)>,
-    warnings: &mut Vec<String>,
-) -> Vec<Assignment> {
-    let assignment = |variable: &OsStr, name: &[u8], value: &OsStr| {
-        let place = format!("{} in the environment", variable.display());
-        Assignment::new(place, name, vec![value.as_bytes().to_vec()])
+/// No message shows what follows the name, which may be a password.
+fn parse_flag(flag: &[u8]) -> Result<Assignment, String> {
+    let (name, rest) = split_flag(flag);
+    let place = format!("--{}", String::from_utf8_lossy(name));
+    let values = match rest {
+        [b'=', value @ ..] => vec![value.to_vec()],
+        [b':', ..] => return Err(format!("{place}: give the value after a space or '='")),
+        // Compose's argument lists often hold a name and its value as one argument.
+        _ => split_words(rest).ok_or_else(|| format!("{place}: unbalanced quotes"))?,
     };
-    variables.sort();
-    let mut assignments = Vec::new();
-    for (variable, value) in &variables {
-        let plain = PLAIN_VARIABLES.iter().find(|plain| variable == plain.0 && !value.is_empty());
-        if let Some((_, name)) = plain {
-            assignments.insert(0, assignment(variable, name.as_bytes(), value));
-        } else if let Some(name) = without_prefix(variable.as_bytes()) {
-            // Tools make up names with our prefix (MAYFLY_SERVICE_HOST). Only a slip stops start-up.
-            let (nearest, edits) = nearest_name(&String::from_utf8_lossy(name));
-            if edits <= 1 + nearest.len() / 4 {
-                assignments.push(assignment(variable, name, value));
-            } else {
-                let variable = variable.display();
-                warnings.push(format!("{variable} is not a setting; the nearest is '{nearest}'"));
-            }
-        }
-    }
-    assignments
+    Ok(Assignment::new(place, name, values))
 }

@@ -1,5 +1,6 @@
 //! Every setting. To add one, give [`Config`] a field and this table a row.
 
+use super::amount::SizeOrPercent;
 use super::compound::{
     Addresses, ClassLimits, EventLetters, Percentiles, Primary, SECONDS, SIZE, SaveRules, Threads,
 };
@@ -7,7 +8,7 @@ use super::kinds::{
     Bytes, Choice, FILE_NAME, HOST, Integer, Interval, Kind, Mode, Optional, Parsed, Path, Share,
     Syntax, Text, YES_NO,
 };
-use super::{Config, DebugAccess, Fsync};
+use super::{Config, DebugAccess, Fsync, Supervised};
 use crate::log::Level;
 use crate::store::{ExpiryMode, Policy};
 
@@ -52,14 +53,19 @@ macro_rules! settings {
 
         impl Default for Config {
             fn default() -> Self {
-                Self {
+                let mut config = Self {
+                    maxmemory: 0,
+                    maxmemory_clients: 0,
                     file: None,
                     uses_files: true,
                     inert: Default::default(),
+                    given: Default::default(),
                     users: Vec::new(),
                     expiry_mode_is_chosen: false,
                     $($($field: $kind.parse($default.as_bytes()).expect("a valid default"),)+)+
-                }
+                };
+                config.resolve_amounts();
+                config
             }
         }
     };
@@ -77,6 +83,12 @@ const FSYNC: Choice<Fsync> =
 const CHANNELS: Choice<bool> = Choice(&[("allchannels", true), ("resetchannels", false)]);
 const DEBUG_ACCESS: Choice<DebugAccess> =
     Choice(&[("no", DebugAccess::No), ("yes", DebugAccess::Yes), ("local", DebugAccess::Local)]);
+const SUPERVISED: Choice<Supervised> = Choice(&[
+    ("no", Supervised::No),
+    ("systemd", Supervised::Systemd),
+    ("auto", Supervised::Auto),
+    ("upstart", Supervised::Upstart),
+]);
 const LEVEL: Choice<Level> = Choice(&[
     ("debug", Level::Debug),
     ("verbose", Level::Verbose),
@@ -104,7 +116,7 @@ settings! {
         "tcp-keepalive" => tcp_keepalive: COUNT, "300", Live,
             "Seconds of silence before the kernel probes a peer; 0 for never.";
         "threads" => threads: Threads, "auto", Fixed,
-            "Threads that serve connections. `auto` is half the cores, from 1 to 4.";
+            "Threads that serve connections. `auto` is half the cores or the CPU quota, from 1 to 4.";
     }
     "Clients" {
         "maxclients" => maxclients: Integer(1, u32::MAX as usize), "10000", Live,
@@ -118,8 +130,10 @@ settings! {
         "client-output-buffer-limit" => client_output_buffer_limit: ClassLimits,
             "normal 1gb 0 0 replica 256mb 64mb 60 pubsub 32mb 8mb 60", Live,
             "Drop a client whose unsent replies pass `hard`, or stay above `soft` for `seconds`.";
-        "maxmemory-clients" => maxmemory_clients: SIZE, "2gb", Live,
-            "Memory for the buffers of all clients together; 0 for no limit.";
+        "maxmemory-clients" => chosen_maxmemory_clients: Optional(SizeOrPercent, "auto"),
+            "auto", Live,
+            "Memory for the buffers of all clients together; 0 for no limit. `auto` is 25% of the \
+            process's memory, up to 2gb.";
         "databases" => databases: Integer(1, 1024), "16", Fixed,
             "How many databases `SELECT` can choose from.";
         "tracking-table-max-keys" => tracking_table_max_keys: LARGE_COUNT, "1000000", Live,
@@ -169,8 +183,9 @@ settings! {
     "Limits" {
         "maxkeys" => maxkeys: Integer(0, u32::MAX as usize), "0", Live,
             "Keys held over all databases; 0 for no limit.";
-        "maxmemory" => maxmemory: SIZE, "0", Live,
-            "Memory for keys and values; 0 for no limit.";
+        "maxmemory" => chosen_maxmemory: SizeOrPercent, "0", Live,
+            "Memory for keys and values. With 0, writes are refused when the process's memory is \
+            nearly used up.";
         "maxmemory-policy" => maxmemory_policy: Optional(Choice(&Policy::NAMES), ""), "", Live,
             "Which key goes at a limit. Unset: `allkeys-lru` with `maxkeys`, else `noeviction`.";
         "maxmemory-samples" => maxmemory_samples: Integer(1, 64), "5", Live,
@@ -182,19 +197,19 @@ settings! {
     }
     "Persistence" {
         "dir" => dir: Path, "./data", Protected,
-            "The folder for the log and the snapshot.";
+            "The folder for the AOF and the snapshot.";
         "appendonly" => appendonly: YES_NO, "yes", Live,
-            "Log every write before its reply is sent.";
+            "Add every write to the append-only file (AOF) before its reply is sent.";
         "appendfsync" => appendfsync: FSYNC, "everysec", Live,
-            "When the log is forced to disk: each second, before each reply, or by the kernel.";
+            "When the AOF is forced to disk: each second, before each reply, or by the kernel.";
         "save" => save: SaveRules, "300 1", Live,
             "Take a snapshot after so many seconds with so many changes; empty for never.";
         "auto-aof-rewrite-percentage" => auto_aof_rewrite_percentage: Integer(0, i32::MAX as u64),
             "100", Live,
-            "Growth of the log, in percent, that starts a snapshot; 0 for never.";
+            "Growth of the AOF, in percent, that starts a snapshot; 0 for never.";
         "auto-aof-rewrite-min-size" => auto_aof_rewrite_min_size: Bytes(0, i64::MAX as u64),
             "64mb", Live,
-            "A log smaller than this starts no snapshot.";
+            "An AOF smaller than this starts no snapshot.";
         "stop-writes-on-bgsave-error" => stop_writes_on_bgsave_error: YES_NO, "yes", Live,
             "Refuse writes while snapshots fail.";
         "rdbcompression" => rdbcompression: YES_NO, "yes", Live,
@@ -202,19 +217,19 @@ settings! {
         "dbfilename" => dbfilename: FILE_NAME, "dump.rdb", Protected,
             "The snapshot's name in `dir`.";
         "appendfilename" => appendfilename: FILE_NAME, "appendonly.aof", Fixed,
-            "The log's name in `dir`.";
+            "The AOF's name in `dir`.";
         "appenddirname" => appenddirname: FILE_NAME, "appendonlydir", Fixed,
-            "The folder in `dir` where a log written by Redis 7 is looked for.";
+            "The folder in `dir` where an AOF written by Redis 7 is looked for.";
         "skip-unsupported-values" => skip_unsupported_values: YES_NO, "no", Fixed,
             "Leave out values of types that Mayfly does not hold, instead of refusing to load.";
     }
     "Replication" {
         "replicaof" | "slaveof" => replicaof: Primary, "", Fixed,
             "The primary to follow. The `REPLICAOF` command changes it at run time.";
-        "masterauth" => masterauth: Optional(Text, ""), "", Live,
+        "masterauth" | "primaryauth" => masterauth: Optional(Text, ""), "", Live,
             "The password to give the primary.";
-        "masteruser" => masteruser: Optional(Text, ""), "", Live,
-            "The user name to give a Redis primary that has users.";
+        "masteruser" | "primaryuser" => masteruser: Optional(Text, ""), "", Live,
+            "The user name to give the primary, if not the default one.";
         "replica-read-only" | "slave-read-only" => replica_read_only: YES_NO, "yes", Live,
             "Refuse clients' writes while following a primary.";
         "replica-serve-stale-data" | "slave-serve-stale-data" => replica_serve_stale_data: YES_NO,
@@ -251,12 +266,16 @@ settings! {
         "loglevel" => loglevel: LEVEL, "notice", Live,
             "How much is logged.";
         "logfile" => logfile: Optional(Path, ""), "", Fixed,
-            "A file to append messages to, instead of printing them.";
+            "A file to append messages to, instead of printing them. It may be rotated at any time.";
         "pidfile" => pidfile: Optional(Path, ""), "", Fixed,
             "A file that holds the process id while the server runs.";
-        "slowlog-log-slower-than" => slowlog_log_slower_than: Integer(-1, i64::MAX), "10000", Live,
+        "supervised" => supervised: SUPERVISED, "no", Fixed,
+            "Tell systemd when the server is ready and when it stops. `upstart` has no effect.";
+        "slowlog-log-slower-than" | "commandlog-execution-slower-than" => slowlog_log_slower_than:
+            Integer(-1, i64::MAX), "10000", Live,
             "Microseconds from which a command enters `SLOWLOG`; -1 for never.";
-        "slowlog-max-len" => slowlog_max_len: Integer(0, 1_000_000), "128", Live,
+        "slowlog-max-len" | "commandlog-slow-execution-max-len" => slowlog_max_len:
+            Integer(0, 1_000_000), "128", Live,
             "Entries that `SLOWLOG` keeps.";
         "latency-monitor-threshold" => latency_monitor_threshold: MILLISECONDS, "0", Live,
             "Milliseconds from which a delay is recorded for `LATENCY`; 0 for never.";

@@ -171,7 +171,7 @@ fn mistakes_are_placed_and_explained_without_the_password() {
     let error = folder.write("m.conf", "").load(&[], &[("MAYFLY_REQUIRE_PASS", "x")]).unwrap_err();
     assert!(error.ends_with("the nearest is 'requirepass'"), "{error}");
     let error = folder.load(&["--requirepass", "--port", "1"], &[]).unwrap_err();
-    assert!(error.ends_with("needs a value"), "{error}");
+    assert!(error.contains("needs a value"), "{error}");
     folder.write("m.conf", format!("include {}/m.conf", folder.0.display()));
     assert!(folder.load(&[], &[]).unwrap_err().ends_with("do includes loop?"));
 }
@@ -180,9 +180,9 @@ fn mistakes_are_placed_and_explained_without_the_password() {
 fn what_has_no_effect_is_warned_about() {
     let folder = Folder::new("inert");
     folder.write("m.conf", "hz 20\ndaemonize yes\nhash-max-ziplist-value 1kb");
-    let (config, warnings) = folder.load(&[], &[("MAYFLY_SERVICE_HOST", "a")]).unwrap();
+    let (config, warnings) = folder.load(&[], &[("MAYFLY_HOME_FOLDER", "a")]).unwrap();
     assert_eq!(warnings.len(), 2);
-    assert!(warnings[0].starts_with("MAYFLY_SERVICE_HOST is not a setting"));
+    assert!(warnings[0].starts_with("MAYFLY_HOME_FOLDER is not a setting"));
     assert!(warnings[1].ends_with(": daemonize, hash-max-listpack-value, hz"));
     assert_eq!(shown(&config, "hash-max-listpack-value"), "1024");
 }
@@ -250,8 +250,10 @@ fn random_files_never_panic_and_random_settings_survive_a_rewrite() {
 #[test]
 fn a_password_is_neither_dropped_in_silence_nor_shown() {
     let folder = Folder::new("password");
-    let error = folder.load(&["--requirepass hunter2"], &[]).unwrap_err();
-    assert!(error.starts_with("--requirepass:") && !error.contains("hunter2"), "{error}");
+    for flag in ["--requirepass:hunter2", "--requirepass 'hunter2", "--requirepas hunter2"] {
+        let error = folder.load(&[flag], &[]).unwrap_err();
+        assert!(error.starts_with("--requirepas") && !error.contains("hunter2"), "{error}");
+    }
     assert!(folder.load(&[], &[("MAYFLY_PASSWORD", "x")]).unwrap_err().contains("requirepass"));
 
     let appended = "MAYFLY_REQUIREPASS=pw".bytes().flat_map(|byte| [byte, 0]);
@@ -287,4 +289,96 @@ fn an_unset_expiry_mode_stays_unset_and_a_chosen_one_chosen() {
         folder.rewritten(&config);
         assert_eq!(folder.config().expiry_mode_is_chosen, is_chosen, "{value:?}");
     }
+}
+
+#[test]
+fn the_variables_of_a_kubernetes_service_of_any_name_are_ignored() {
+    let folder = Folder::new("kubernetes");
+    let names = Directive::all().map(|directive| directive.name().trim_end_matches("-port"));
+    let services = names.chain(["db", "headless"]).map(|name| format!("mayfly-{name}"));
+    for service in services.chain(["mayfly".to_owned()]) {
+        let variables = [
+            ("PORT", "tcp://10.0.0.1:6379"),
+            ("SERVICE_HOST", "10.0.0.1"),
+            ("SERVICE_PORT", "6379"),
+            ("SERVICE_PORT_REDIS", "6379"),
+            ("PORT_6379_TCP", "tcp://10.0.0.1:6379"),
+            ("PORT_6379_TCP_PROTO", "tcp"),
+            ("PORT_6379_TCP_PORT", "6379"),
+            ("PORT_53_UDP_ADDR", "10.0.0.1"),
+        ];
+        let prefix = service.to_uppercase().replace('-', "_");
+        let variables = variables.map(|(name, value)| (format!("{prefix}_{name}"), value));
+        let variables = variables.each_ref().map(|(name, value)| (name.as_str(), *value));
+        let (config, warnings) = folder.load(&[], &variables).unwrap();
+        assert!(config.given.is_empty() && warnings.is_empty(), "{service}: {warnings:?}");
+    }
+}
+
+#[test]
+fn a_flag_and_its_values_may_be_one_argument() {
+    let folder = Folder::new("compose");
+    let flags = [
+        "--maxmemory 64mb",
+        "--maxmemory-clients 5%",
+        "--save \"\"",
+        "--requirepass 'a=b c'",
+        "--replicaof primary 7000",
+        "--masterauth=d e",
+    ];
+    let (config, _) = folder.load(&flags, &[]).unwrap();
+    let names =
+        ["maxmemory", "maxmemory-clients", "save", "requirepass", "replicaof", "masterauth"];
+    let expected = ["67108864", "5%", "", "a=b c", "primary 7000", "d e"];
+    assert_eq!(names.map(|name| shown(&config, name)), expected);
+    assert_eq!(config.maxmemory_clients, (64 << 20) / 20);
+}
+
+#[test]
+fn percentages_follow_the_bound_and_survive_a_rewrite() {
+    let folder = Folder::new("percent");
+    let bound = crate::sys::memory_bound::MemoryBound::of_process().bytes;
+    let mut config = folder.config();
+    assert_eq!(config.maxmemory_clients, (bound / 4).min(2 << 30));
+    config.set("maxmemory-clients", b"10%").unwrap();
+    assert_eq!(config.maxmemory_clients, bound / 10);
+    config.set("maxmemory", b"50%").unwrap();
+    assert_eq!((config.maxmemory, config.maxmemory_clients), (bound / 2, bound / 20));
+    assert!(config.warnings().is_empty());
+    assert!(folder.rewritten(&config).ends_with("maxmemory-clients 10%\nmaxmemory 50%\n"));
+    config.set("maxmemory", b"100%").unwrap();
+    assert!(config.warnings()[0].starts_with("maxmemory leaves too little"));
+}
+
+#[test]
+fn unprefixed_names_in_dotenv_work_or_are_warned_about() {
+    let folder = Folder::new("plain");
+    let (config, warnings) = folder.write(".env", "MAX_KEYS=7\nPORT=3000").load(&[], &[]).unwrap();
+    assert_eq!((config.maxkeys, config.port), (7, Some(6379)));
+    assert!(warnings[0].starts_with(".env:2 is not used"), "{warnings:?}");
+}
+
+#[test]
+fn every_refused_value_comes_with_a_valid_one() {
+    for directive in Directive::all().filter(|each| matches!(each, Directive::Own(_))) {
+        let name = directive.name();
+        if let Some((_, value)) = directive.example().split_once(&format!(", {name} ")) {
+            assert_eq!(Config::default().set(name, value.as_bytes()), Ok(()));
+        }
+        if let Err(error) = Config::default().set(name, b"1.5/gb") {
+            let error = error.to_string();
+            let helps = ["such as", "for example", "the nearest is"];
+            assert!(helps.iter().any(|help| error.contains(help)), "{error}");
+        }
+    }
+}
+
+#[test]
+fn files_of_later_redis_and_valkey_versions_are_read() {
+    let folder = Folder::new("later");
+    let text = "dual-channel-replication-enabled no\nhide-user-data-from-log yes\nprimaryauth pw\n\
+        server-cpulist 0-3\nlatency-tracking-info-percentiles 50 99 99.9\nsupervised auto\n\
+        user default on sanitize-payload #30c9 ~* &* +@all\n";
+    let config = folder.write("m.conf", text).config();
+    assert_eq!((shown(&config, "masterauth"), config.users.len()), ("pw".into(), 1));
 }

@@ -1,10 +1,12 @@
 //! The value of every setting, typed.
 
 use super::Events;
+use super::amount::Amount;
 use super::users::UserLine;
 use crate::log::Level;
 use crate::store::{ExpiryMode, Policy};
-use std::collections::BTreeMap;
+use crate::sys::memory_bound::MemoryBound;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -14,6 +16,17 @@ pub enum Fsync {
     #[default]
     EverySecond,
     Never,
+}
+
+/// Whether to tell systemd when the server is ready and when it stops.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Supervised {
+    No,
+    Systemd,
+    /// Only if systemd is listening.
+    Auto,
+    /// Accepted from Redis's files, with a warning.
+    Upstart,
 }
 
 /// Which clients may run `DEBUG`.
@@ -57,6 +70,8 @@ pub struct Config {
     pub uses_files: bool,
     /// The values given to Redis directives that have no effect here.
     pub inert: BTreeMap<&'static str, Vec<u8>>,
+    /// The settings that were given a value, even if it is the default.
+    pub given: BTreeSet<&'static str>,
 
     pub bind: Vec<String>,
     /// `None` turns a listener off. `Some(0)`, which only the builder sets, takes a free port.
@@ -75,6 +90,9 @@ pub struct Config {
     pub proto_max_bulk_len: usize,
     pub client_query_buffer_limit: usize,
     pub client_output_buffer_limit: OutputLimits,
+    /// `None` for `auto`.
+    pub chosen_maxmemory_clients: Option<Amount>,
+    /// That amount in bytes.
     pub maxmemory_clients: usize,
     pub databases: usize,
     pub tracking_table_max_keys: usize,
@@ -98,6 +116,7 @@ pub struct Config {
     pub loglevel: Level,
     pub logfile: Option<PathBuf>,
     pub pidfile: Option<PathBuf>,
+    pub supervised: Supervised,
     pub slowlog_log_slower_than: i64,
     pub slowlog_max_len: usize,
     /// In milliseconds.
@@ -114,6 +133,8 @@ pub struct Config {
     pub sweep_threshold: f64,
 
     pub maxkeys: usize,
+    pub chosen_maxmemory: Amount,
+    /// That amount in bytes.
     pub maxmemory: usize,
     /// Read it through [`Config::policy`].
     pub maxmemory_policy: Option<Policy>,
@@ -153,6 +174,30 @@ pub struct Config {
 }
 
 impl Config {
+    /// Whether a file, a variable, a flag, the builder or `CONFIG SET` has set this setting.
+    pub fn is_given(&self, name: &str) -> bool {
+        self.given.contains(name)
+    }
+
+    /// What was asked for, but will not work as the user may expect.
+    pub fn warnings(&self) -> Vec<String> {
+        let mut warnings = Vec::new();
+        let mut inert: Vec<&str> = self.inert.keys().copied().collect();
+        inert.extend((self.supervised == Supervised::Upstart).then_some("supervised upstart"));
+        if !inert.is_empty() {
+            let names = inert.join(", ");
+            warnings.push(format!("These Redis directives have no effect here: {names}"));
+        }
+        if self.maxmemory > 0 && !self.maxmemory_is_within_bound() {
+            warnings.push(format!(
+                "maxmemory leaves too little of the {} that the process may use, so writes may be \
+                refused before any key is evicted. Try maxmemory 60%",
+                MemoryBound::of_process()
+            ));
+        }
+        warnings
+    }
+
     /// The policy in force: the chosen one, or else LRU under `maxkeys` and no eviction without.
     pub fn policy(&self) -> Policy {
         let unset = if self.maxkeys > 0 { Policy::AllKeysLru } else { Policy::NoEviction };

@@ -4,17 +4,24 @@
 #[cfg(not(unix))]
 compile_error!("Mayfly runs on Linux, macOS and other Unix systems");
 
+pub mod allocator;
+pub mod crc;
 #[cfg(all(target_os = "linux", any(test, not(mayfly_poll))))]
 mod epoll;
+pub mod folder_lock;
+mod headroom;
 pub mod memory;
+pub mod memory_bound;
 #[cfg(any(test, mayfly_poll, not(target_os = "linux")))]
 mod poll;
 pub mod process;
 mod readiness;
 pub mod socket;
+pub mod terminal;
 
 #[cfg(all(target_os = "linux", not(mayfly_poll)))]
 pub use epoll::Poller;
+pub use headroom::Headroom;
 #[cfg(any(mayfly_poll, not(target_os = "linux")))]
 pub use poll::Poller;
 pub use readiness::{Interest, Waker};

@@ -2,19 +2,36 @@
 
 use super::Waker;
 use std::ffi::{c_int, c_long, c_void};
-use std::io;
+use std::fmt::Display;
+use std::io::{self, Write};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::time::Duration;
 
+const SIGHUP: c_int = 1;
 const SIGINT: c_int = 2;
+const SIGALRM: c_int = 14;
 const SIGTERM: c_int = 15;
 const SIGXFSZ: c_int = 25;
 const SIG_IGN: usize = 1;
-const RLIMIT_NOFILE: c_int = if cfg!(target_os = "linux") { 7 } else { 8 };
 /// Past its `OPEN_MAX`, macOS's `setrlimit` and `poll` fail. Linux has no such bound in practice.
 const MOST_DESCRIPTORS: usize = if cfg!(target_vendor = "apple") { 10_240 } else { 1 << 30 };
 const RUSAGE_SELF: c_int = 0;
+const STANDARD_ERROR: c_int = 2;
+
+/// The `RLIMIT_` constants.
+#[derive(Clone, Copy)]
+pub(super) enum Resource {
+    Data = 2,
+    OpenFiles = if cfg!(target_os = "linux") { 7 } else { 8 },
+    AddressSpace = if cfg!(target_os = "linux") {
+        9
+    } else if cfg!(target_vendor = "apple") {
+        5
+    } else {
+        10
+    },
+}
 
 /// `rlim_t`.
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
@@ -47,6 +64,8 @@ unsafe extern "C" {
     fn write(fd: c_int, bytes: *const c_void, len: usize) -> isize;
     fn getrlimit(resource: c_int, soft_and_hard: *mut [Limit; 2]) -> c_int;
     fn setrlimit(resource: c_int, soft_and_hard: *const [Limit; 2]) -> c_int;
+    safe fn alarm(seconds: u32) -> u32;
+    safe fn _exit(status: c_int) -> !;
     fn getrusage(who: c_int, usage: *mut Usage) -> c_int;
 }
 
@@ -80,14 +99,50 @@ pub fn stop_signals() -> u64 {
     STOP_SIGNALS.load(SeqCst)
 }
 
-/// Raises the limit on open files towards `wanted`, and returns the limit in force.
-pub fn raise_descriptor_limit(wanted: usize) -> io::Result<usize> {
+/// Lets the process outlive its terminal, and a logrotate that sends SIGHUP.
+pub fn ignore_hangups() {
+    // SAFETY: ignoring a signal runs no code of ours.
+    unsafe { signal(SIGHUP, SIG_IGN) };
+}
+
+/// Prints one line on standard error and ends the process with status 1, at once. It neither
+/// allocates nor locks, and waits only a moment for a reader.
+pub fn exit_with(reason: impl Display) -> ! {
+    extern "C" fn give_up(_: c_int) {
+        _exit(1)
+    }
+    const ROOM: usize = 4096;
+    let mut line = [b'\n'; ROOM + 1];
+    let mut unused = &mut line[..ROOM];
+    // A reason that is too long is cut.
+    let _ = write!(unused, "mayfly: {reason}");
+    let length = ROOM - unused.len() + 1;
+    // SAFETY: the handler has the C signature, and `_exit` is async-signal-safe.
+    unsafe { signal(SIGALRM, give_up as extern "C" fn(c_int) as usize) };
+    alarm(1);
+    // SAFETY: the pointer and length describe a part of `line`.
+    unsafe { write(STANDARD_ERROR, line.as_ptr().cast(), length) };
+    _exit(1)
+}
+
+fn soft_and_hard_limits(resource: Resource) -> io::Result<[Limit; 2]> {
     let mut limits = [0; 2];
     // SAFETY: `struct rlimit` is two `rlim_t`, and `limits` outlives the call.
-    super::checked(unsafe { getrlimit(RLIMIT_NOFILE, &mut limits) })?;
+    super::checked(unsafe { getrlimit(resource as c_int, &mut limits) })?;
+    Ok(limits)
+}
+
+/// The limit in force. No limit reads as a huge one.
+pub(super) fn soft_limit(resource: Resource) -> Option<usize> {
+    soft_and_hard_limits(resource).ok()?[0].try_into().ok()
+}
+
+/// Raises the limit on open files towards `wanted`, and returns the limit in force.
+pub fn raise_descriptor_limit(wanted: usize) -> io::Result<usize> {
+    let mut limits = soft_and_hard_limits(Resource::OpenFiles)?;
     let raised = [limits[1].min(wanted.min(MOST_DESCRIPTORS) as Limit), limits[1]];
-    // SAFETY: as above.
-    if raised[0] > limits[0] && unsafe { setrlimit(RLIMIT_NOFILE, &raised) } == 0 {
+    // SAFETY: `struct rlimit` is two `rlim_t`, and `raised` outlives the call.
+    if raised[0] > limits[0] && unsafe { setrlimit(Resource::OpenFiles as c_int, &raised) } == 0 {
         limits = raised;
     }
     Ok(limits[0].try_into().unwrap_or(usize::MAX).min(MOST_DESCRIPTORS))

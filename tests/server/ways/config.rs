@@ -22,7 +22,10 @@ fn set_changes_everything_or_nothing() {
     connect(&server).expect(&[
         (
             "CONFIG SET timeout 500 maxmemory x",
-            &failed("maxmemory", "argument must be a memory value"),
+            &failed(
+                "maxmemory",
+                "argument must be a memory value: a whole number and a unit, such as 1536mb",
+            ),
         ),
         ("CONFIG SET timeout 500 TIMEOUT 6", &failed("TIMEOUT", "duplicate parameter")),
         (

@@ -34,7 +34,7 @@ fn a_mistake_is_one_line_and_a_nonzero_exit() {
     let folder = Scratch::new();
     for (arguments, line) in [
         ("--prot 1", "--prot: unknown setting 'prot'; the nearest is 'port'"),
-        ("--port 70000", "--port: argument must be between 0 and 65535 inclusive"),
+        ("--port 70000", "--port: argument must be between 0 and 65535 inclusive; for example"),
         ("absent.conf", "cannot read absent.conf: No such file"),
         ("--repair", "--repair goes with --check DIR"),
         ("--check", "--check needs a folder"),
@@ -70,7 +70,7 @@ fn a_file_and_the_environment_set_up_a_server_that_rewrites_the_file() {
         (replies, written_pid.trim().parse()),
         (["OK"; 3].map(String::from), Ok(child.id()))
     );
-    let added = "\n# Added by CONFIG REWRITE\nrequirepass hunter2\ntimeout 900\n";
+    let added = "\n# Added by CONFIG REWRITE\ntimeout 900\nrequirepass hunter2\n";
     assert_eq!(fs::read_to_string(&file).unwrap(), text.replace("maxkeys 1", "maxkeys 5") + added);
     assert_eq!(file.metadata().unwrap().permissions().mode() & 0o777, 0o640);
     let log = fs::read_to_string(&log).unwrap();
