@@ -4,7 +4,7 @@ use super::{Dataset, Found, LoadOptions};
 use crate::persist::aof::{self, Batch, Ending};
 use crate::persist::disk::{DiskFile, Section};
 use crate::persist::lineage::{COVERAGE_FIELD, Coverage, FORMAT_FIELD, check_format};
-use crate::persist::rdb::{self, Fault, Item};
+use crate::persist::rdb::{self, Item};
 use crate::persist::{Problem, Published};
 use crate::resp::quoted;
 use std::io::BufReader;
@@ -13,6 +13,8 @@ use std::time::{Duration, Instant};
 const PROGRESS_INTERVAL: Duration = Duration::from_secs(1);
 const KEYS_BETWEEN_CLOCK_READS: u64 = 1024;
 const RESTORE_BACKUP: &str = "Restore the file from a backup";
+const NEWER_FILE: &str =
+    "Use a later Mayfly, or copy the keys over with a tool that sends commands";
 const SKIP_OPTION: &str = "To load everything else, start with --skip-unsupported-values yes";
 
 pub struct Loader<'a> {
@@ -73,9 +75,9 @@ impl<'a> Loader<'a> {
         file: &dyn DiskFile,
         last: bool,
     ) -> Result<(), Problem> {
-        let first = Section(file, 0..rdb::MAGIC.len() as u64).into_bytes();
+        let first = Section(file, 0..rdb::HEADER_LEN as u64).into_bytes();
         let mut offset = 0;
-        if first.map_err(Problem::reading(name))? == rdb::MAGIC {
+        if rdb::has_magic(&first.map_err(Problem::reading(name))?) {
             offset = self.rdb(name, file)?.0.size;
             if offset == file.size().map_err(Problem::reading(name))? {
                 return Ok(());
@@ -93,10 +95,7 @@ impl<'a> Loader<'a> {
     ) -> Result<(Published, Option<Coverage>), Problem> {
         let (started, size) = (Instant::now(), file.size().map_err(Problem::reading(name))?);
         let damaged = |error: rdb::Error| {
-            let remedy = match error.fault {
-                Fault::Version(_) => "Move the data with a tool that copies keys between servers",
-                _ => RESTORE_BACKUP,
-            };
+            let remedy = if error.is_newer() { NEWER_FILE } else { RESTORE_BACKUP };
             Problem::new(name, error.fault).at(error.offset).remedy(remedy)
         };
         let source = BufReader::with_capacity(256 << 10, Section(file, 0..size));
@@ -128,7 +127,7 @@ impl<'a> Loader<'a> {
         }
         self.found.keys += keys;
         self.found.notes.push(format!(
-            "Loaded {keys} keys from {name} (RDB version {}, {} bytes) in {:.3} s",
+            "Loaded {keys} keys from {name} ({}, {} bytes) in {:.3} s",
             reader.version(),
             reader.offset(),
             started.elapsed().as_secs_f64(),

@@ -129,7 +129,7 @@ fn open_log(folder: &Folder) -> Result<LogFile, Problem> {
     if file.size().map_err(&unreadable)? == 0 {
         return Ok(LogFile::Absent);
     }
-    if [&b"*"[..], b"#TS:", rdb::MAGIC].iter().any(|start| first.starts_with(start)) {
+    if first.starts_with(b"*") || first.starts_with(b"#TS:") || rdb::has_magic(&first) {
         return Ok(LogFile::Redis);
     }
     let header = Header::parse(&String::from_utf8_lossy(&first)).map_err(|what| {

@@ -1,7 +1,7 @@
 //! Lengths and strings from a stream, with a running offset and checksum.
 
 use super::crc64::crc64;
-use super::{lzf, prefix};
+use super::{Version, lzf, prefix};
 use crate::number::Decimal;
 use std::fmt;
 use std::io::{self, ErrorKind, Read};
@@ -15,7 +15,9 @@ pub enum Fault {
     Io(io::Error),
     Truncated,
     Checksum,
-    Version(u16),
+    NewerVersion(Version),
+    /// A file of the latest version that we know has a type of record that came after us.
+    NewerType(u8),
     UnknownType(u8),
     Malformed(&'static str),
 }
@@ -32,8 +34,13 @@ impl fmt::Display for Fault {
             Self::Io(error) => error.fmt(f),
             Self::Truncated => f.write_str("the snapshot is cut short"),
             Self::Checksum => f.write_str("the checksum does not match the contents"),
-            Self::Version(found) => {
-                write!(f, "RDB version {found} is not among 1 to {}", super::NEWEST_VERSION)
+            Self::NewerVersion(found) => write!(
+                f,
+                "the snapshot has {found}, which is newer than this Mayfly reads (up to {})",
+                found.newest_known().0
+            ),
+            Self::NewerType(kind) => {
+                write!(f, "a record has the type {kind}, which is newer than this Mayfly reads")
             }
             Self::UnknownType(kind) => write!(f, "a record has the unknown type {kind}"),
             Self::Malformed(what) => f.write_str(what),
@@ -46,6 +53,13 @@ impl fmt::Display for Fault {
 pub struct Error {
     pub offset: u64,
     pub fault: Fault,
+}
+
+impl Error {
+    /// Whether a later Redis or Valkey wrote the snapshot. Reading it again will not help.
+    pub fn is_newer(&self) -> bool {
+        matches!(self.fault, Fault::NewerVersion(_) | Fault::NewerType(_))
+    }
 }
 
 impl fmt::Display for Error {

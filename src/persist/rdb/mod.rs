@@ -1,30 +1,36 @@
 //! Redis's RDB format, for snapshots, full syncs and `DUMP` payloads.
 
 mod crc64;
+mod encode;
 mod input;
+mod listpack;
 mod lzf;
+mod output;
 mod packed;
 mod payload;
 mod reader;
+mod resume;
 mod skip;
 #[cfg(test)]
 mod tests;
 mod value;
+mod version;
 mod writer;
 
 pub use input::{Error, Fault};
-pub use payload::{PayloadError, dump, is_newer_than_ours, restore};
+pub use payload::{
+    FunctionsError, PayloadError, dump, dump_functions, is_newer_than_ours, restore,
+    restore_functions,
+};
 pub use reader::{Entry, Item, Reader};
-pub use writer::Writer;
-
-/// What every file starts with, before four digits of version.
-pub const MAGIC: &[u8] = b"REDIS";
-/// The version of Redis 7.0.
-const WRITTEN_VERSION: u16 = 10;
-const NEWEST_VERSION: u16 = 12;
+pub use resume::ReplicationPoint;
+pub use version::{Format, HEADER_LEN, Version, has_magic};
+pub use writer::{WriteOptions, Writer};
 
 /// The first byte of a record that holds no key.
 mod opcode {
+    /// Redis only. What modules attach to the next key.
+    pub const KEY_METADATA: u8 = 0xF3;
     pub const SLOT_INFO: u8 = 0xF4;
     pub const FUNCTION: u8 = 0xF5;
     pub const MODULE_AUX: u8 = 0xF7;
@@ -60,10 +66,21 @@ mod kind {
     pub const STREAM_2: u8 = 19;
     pub const SET_LISTPACK: u8 = 20;
     pub const STREAM_3: u8 = 21;
+    /// Valkey gave this number a meaning of its own.
+    pub const EXPIRING_HASH_VALKEY: u8 = 22;
+    /// The drafts are those of Redis 7.4's release candidates.
     pub const EXPIRING_HASH_DRAFT: u8 = 22;
     pub const EXPIRING_HASH_LISTPACK_DRAFT: u8 = 23;
     pub const EXPIRING_HASH: u8 = 24;
     pub const EXPIRING_HASH_LISTPACK: u8 = 25;
+    /// `STREAM_3`, and then the ids by which Redis 8.6 recognises a repeated `XADD`.
+    pub const STREAM_4: u8 = 26;
+}
+
+/// What a node of a `LIST_OF_LISTPACKS` holds.
+mod node {
+    pub const PLAIN: u64 = 1;
+    pub const PACKED: u64 = 2;
 }
 
 /// The first byte of a length that takes more than 14 bits, or of a string in a special form.

@@ -8,11 +8,11 @@ use crate::number::Decimal;
 pub type Visit<'a> = &'a mut dyn FnMut(&[u8]) -> Option<()>;
 pub type Unpack = fn(&[u8], Visit) -> Option<()>;
 
-const END: u8 = 0xFF;
+pub const END: u8 = 0xFF;
 /// Announces a four-byte length in zipmaps and ziplists.
 const LONG: u8 = 0xFE;
 /// The count of a ziplist or listpack that has too many items to count.
-const UNCOUNTED: usize = 0xFFFF;
+pub const UNCOUNTED: usize = 0xFFFF;
 
 /// Takes a little-endian number of `width` bytes off the front.
 fn unsigned(bytes: &mut &[u8], width: usize) -> Option<usize> {
@@ -101,12 +101,15 @@ pub fn listpack(bytes: &[u8], visit: Visit) -> Option<()> {
                 visit(bytes.split_off(..length)?)
             }
         }?;
-        // Each item ends with its own size, for walking backwards. The format widens that
-        // field one short of a power of two, except for the first step.
-        let size = before - bytes.len();
-        let steps = [1 << 7, (1 << 14) - 1, (1 << 21) - 1, (1 << 28) - 1];
-        bytes.split_off(..=steps.iter().filter(|&&step| size >= step).count()).map(drop)
+        bytes.split_off(..back_length_size(before - bytes.len())).map(drop)
     })
+}
+
+/// A listpack's item ends with its own `size`, for walking backwards, in a field of this many
+/// bytes. The format widens that field one short of a power of two, except for the first step.
+pub fn back_length_size(size: usize) -> usize {
+    let steps = [1 << 7, (1 << 14) - 1, (1 << 21) - 1, (1 << 28) - 1];
+    1 + steps.iter().filter(|&&step| size >= step).count()
 }
 
 /// Walks what ziplists and listpacks share: a size, `unused` bytes, a count, items and an end.

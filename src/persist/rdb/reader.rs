@@ -1,13 +1,12 @@
 //! Reading a snapshot, one record at a time.
 
 use super::input::{Error, Fault, Input};
-use super::{MAGIC, NEWEST_VERSION, opcode, skip, value};
+use super::resume::PointFields;
+use super::{ReplicationPoint, Version, opcode, skip, value};
 use crate::resp::quoted;
 use crate::store::Value;
 use std::fmt;
 use std::io::Read;
-
-const FIRST_VERSION_WITH_CHECKSUM: u16 = 5;
 
 pub enum Item {
     /// A named fact about the snapshot, such as `repl-offset`.
@@ -48,20 +47,36 @@ impl fmt::Display for Unsupported {
 /// buffered one (`&mut BufReader`).
 pub struct Reader<R> {
     input: Input<R>,
-    version: u16,
+    version: Version,
+    point_fields: PointFields,
     db: usize,
+    /// Of the next key.
+    deadline: Option<i64>,
     checksum: u64,
 }
 
 impl<R: Read> Reader<R> {
     pub fn new(source: R) -> Result<Self, Error> {
         let mut input = Input::new(source, usize::MAX);
-        let version = read_version(&mut input).map_err(|fault| Error { offset: 0, fault })?;
-        Ok(Self { input, version, db: 0, checksum: 0 })
+        let version = input.array().and_then(|header| Version::from_header(&header));
+        let version = version.map_err(|fault| Error { offset: 0, fault })?;
+        Ok(Self {
+            input,
+            version,
+            point_fields: PointFields::default(),
+            db: 0,
+            deadline: None,
+            checksum: 0,
+        })
     }
 
-    pub fn version(&self) -> u16 {
+    pub fn version(&self) -> Version {
         self.version
+    }
+
+    /// Once the end is reached, where in a replication stream the snapshot says that it was taken.
+    pub fn replication_point(&self) -> Option<ReplicationPoint> {
+        self.point_fields.point()
     }
 
     /// How many bytes have been read.
@@ -83,21 +98,22 @@ impl<R: Read> Reader<R> {
     fn read_item(&mut self) -> Result<Option<Item>, Fault> {
         let unsupported = |key, kind| Ok(Some(Item::Unsupported(Unsupported { key, kind })));
         let input = &mut self.input;
-        let mut deadline = None;
         loop {
             match input.byte()? {
                 opcode::END => return self.verify().map(|()| None),
                 opcode::SELECT => self.db = input.length()?.try_into().unwrap_or(usize::MAX),
-                opcode::DEADLINE_MS => deadline = Some(i64::from_le_bytes(input.array()?)),
+                opcode::DEADLINE_MS => self.deadline = Some(i64::from_le_bytes(input.array()?)),
                 opcode::DEADLINE_SECONDS => {
-                    deadline = Some(i64::from(i32::from_le_bytes(input.array()?)) * 1000);
+                    self.deadline = Some(i64::from(i32::from_le_bytes(input.array()?)) * 1000);
                 }
                 opcode::FREQUENCY => _ = input.byte()?,
                 opcode::IDLE => _ = input.length()?,
                 opcode::RESIZE => _ = (input.length()?, input.length()?),
                 opcode::SLOT_INFO => _ = (input.length()?, input.length()?, input.length()?),
                 opcode::AUX => {
-                    return Ok(Some(Item::Aux { name: input.string()?, value: input.string()? }));
+                    let (name, value) = (input.string()?, input.string()?);
+                    self.point_fields.note(&name, &value);
+                    return Ok(Some(Item::Aux { name, value }));
                 }
                 opcode::FUNCTION => {
                     return input.string().and_then(|_| unsupported(None, "a function library"));
@@ -105,13 +121,20 @@ impl<R: Read> Reader<R> {
                 opcode::MODULE_AUX => {
                     return skip::module_data(input).and(unsupported(None, "a module's data"));
                 }
+                opcode::KEY_METADATA if self.version.is_valkey() => {
+                    return Err(Fault::NewerType(opcode::KEY_METADATA));
+                }
+                opcode::KEY_METADATA => {
+                    skip::key_metadata(input)?;
+                    return unsupported(None, "a module's data about a key");
+                }
                 kind => {
                     let key = input.string()?;
+                    let deadline = self.deadline.take().map(|at| at.max(1) as u64);
                     if let Some(name) = skip::value(input, kind)? {
                         return unsupported(Some(key), name);
                     }
-                    let deadline = deadline.take().map(|at| at.max(1) as u64);
-                    if let Some(value) = value::read(input, kind)? {
+                    if let Some(value) = value::read(input, kind, self.version)? {
                         return Ok(Some(Item::Entry(Entry { db: self.db, key, value, deadline })));
                     }
                 }
@@ -121,21 +144,11 @@ impl<R: Read> Reader<R> {
 
     fn verify(&mut self) -> Result<(), Fault> {
         self.checksum = self.input.checksum();
-        if self.version < FIRST_VERSION_WITH_CHECKSUM {
+        if !self.version.has_checksum() {
             return Ok(());
         }
         // Redis stores zero when `rdbchecksum` is off.
         let stored = u64::from_le_bytes(self.input.array()?);
         if stored == 0 || stored == self.checksum { Ok(()) } else { Err(Fault::Checksum) }
-    }
-}
-
-fn read_version(input: &mut Input<impl Read>) -> Result<u16, Fault> {
-    let header = input.array::<9>()?;
-    let digits = header.strip_prefix(MAGIC).and_then(|digits| str::from_utf8(digits).ok());
-    match digits.and_then(|digits| digits.parse().ok()) {
-        Some(version @ 1..=NEWEST_VERSION) => Ok(version),
-        Some(version) => Err(Fault::Version(version)),
-        None => Err(Fault::Malformed("this is not an RDB file")),
     }
 }

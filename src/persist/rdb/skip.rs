@@ -40,6 +40,7 @@ const STREAM: &[Part] = &[
 ];
 const EARLIEST_DEADLINE: Part = Since(kind::EXPIRING_HASH, &[TIME]);
 const MODULE: &[Part] = &[Length, ModuleFields];
+const KEY_METADATA: &[Part] = &[Repeat(&[Bytes(4), ModuleFields])];
 
 /// Skips a value and names its type. Reads nothing, and gives `None`, for any other `kind`.
 pub fn value(input: &mut Input<impl Read>, kind: u8) -> Result<Option<&'static str>, Fault> {
@@ -61,6 +62,11 @@ pub fn value(input: &mut Input<impl Read>, kind: u8) -> Result<Option<&'static s
 /// Skips what a module saved outside any key.
 pub fn module_data(input: &mut Input<impl Read>) -> Result<(), Fault> {
     parts(input, MODULE, kind::MODULE)
+}
+
+/// Skips what modules have attached to a key.
+pub fn key_metadata(input: &mut Input<impl Read>) -> Result<(), Fault> {
+    parts(input, KEY_METADATA, kind::MODULE)
 }
 
 fn parts(input: &mut Input<impl Read>, layout: &[Part], kind: u8) -> Result<(), Fault> {

@@ -70,7 +70,9 @@ fn read_all(source: &mut &[u8]) -> Result<Vec<String>, Error> {
 /// A snapshot of every sample, and the lines that reading it should give.
 fn snapshot() -> (Vec<u8>, Vec<String>) {
     let (mut file, mut lines) = (Vec::new(), vec!["repl-offset: 70000".to_owned()]);
-    let mut writer = Writer::new(&mut file, &[("repl-offset", "70000")]).unwrap();
+    let options = WriteOptions { compress: true, ..WriteOptions::default() };
+    let mut writer = Writer::start(&mut file, options).unwrap();
+    writer.aux("repl-offset", "70000").unwrap();
     for (index, (body, contents)) in SAMPLES.iter().enumerate() {
         let (db, deadline) = (index % 3 * 100, (index % 2 == 0).then_some(1 << 50));
         let value = restore(&sealed(body), 100).unwrap();

@@ -1,8 +1,8 @@
 //! Reading one value, in any encoding of the types that we hold.
 
 use super::input::{Fault, Input};
-use super::kind;
 use super::packed::{self, Unpack, Visit};
+use super::{Version, kind, node};
 use crate::store::collection::{Hash, List, Set, SortedSet};
 use crate::store::{Collection, Value};
 use std::io::Read;
@@ -23,7 +23,11 @@ enum Layout {
 }
 
 /// `None` is an empty collection, which old versions of Redis could leave in a file.
-pub fn read(input: &mut Input<impl Read>, kind: u8) -> Result<Option<Value>, Fault> {
+pub fn read(
+    input: &mut Input<impl Read>,
+    kind: u8,
+    version: Version,
+) -> Result<Option<Value>, Fault> {
     use Layout::*;
     match kind {
         kind::STRING => Ok(Some(Value::String(input.string()?))),
@@ -42,13 +46,12 @@ pub fn read(input: &mut Input<impl Read>, kind: u8) -> Result<Option<Value>, Fau
         kind::SORTED_SET_TEXT => sorted_set(input, text_score),
         kind::SORTED_SET_ZIPLIST => packed_sorted_set(input, packed::ziplist),
         kind::SORTED_SET_LISTPACK => packed_sorted_set(input, packed::listpack),
+        _ if version == version.newest_known() => Err(Fault::NewerType(kind)),
         _ => Err(Fault::UnknownType(kind)),
     }
 }
 
 fn items(input: &mut Input<impl Read>, layout: Layout, visit: Visit) -> Result<(), Fault> {
-    const PLAIN_NODE: u64 = 1;
-    const PACKED_NODE: u64 = 2;
     let whole: Unpack = |item, visit| visit(item);
     let (count, strings_each) = match layout {
         Layout::Packed(_) => (1, 1),
@@ -61,8 +64,8 @@ fn items(input: &mut Input<impl Read>, layout: Layout, visit: Visit) -> Result<(
             Layout::Packed(unpack) => unpack,
             Layout::Ziplists => packed::ziplist,
             Layout::Nodes => match input.length()? {
-                PLAIN_NODE => whole,
-                PACKED_NODE => packed::listpack,
+                node::PLAIN => whole,
+                node::PACKED => packed::listpack,
                 _ => return Err(BAD_COLLECTION),
             },
         };
