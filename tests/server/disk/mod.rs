@@ -5,6 +5,7 @@ mod kill;
 mod logging;
 mod restore;
 mod snapshots;
+mod upgrade;
 
 use crate::support::{Messages, Scratch, Talk, connect, eventually};
 use mayfly::Server;
