@@ -7,12 +7,14 @@
 #   --step    the shortest lifetime, and the gap between lifetimes (100)
 #
 # There are two series. Lifetimes of session:N are spread evenly over 500 steps, which is 100 ms
-# to 50 s by default; those of token:N over the first 100 steps. Set REDISCLI_AUTH for a password.
+# to 50 s by default; those of token:N over the first 100 steps.
+#
+# As for the server, MAYFLY_PORT or PORT sets the default port. Set REDISCLI_AUTH for a password.
 set -euo pipefail
 # shellcheck source=scripts/lib/common.sh
 source "$(dirname "$0")/lib/common.sh"
 
-host=127.0.0.1 port=6379 count=7000 step=100
+host=127.0.0.1 port=$(default_port) count=7000 step=100
 while (($#)); do
     case $1 in
         -h | --host) host=${2:?$1 needs a value} && shift ;;
@@ -24,7 +26,7 @@ while (($#)); do
     esac
     shift
 done
-need_number --port "$port"
+need_number "--port (or PORT)" "$port"
 need_number --count "$count"
 need_number --step "$step"
 find_cli
@@ -42,5 +44,5 @@ series() {
 tokens=$((count * 2 / 7))
 replies=$({ series session $((count - tokens)) 500 && series token "$tokens" 100; } | cli "$port" 2>&1) || true
 written=$(grep -cx OK <<<"$replies") || true
-((written == count)) || die "only $written of $count keys were written: $(grep -vxm1 OK <<<"$replies")"
-echo "Wrote $count keys to $host:$port. The last one expires in $((500 * step)) ms."
+((written == count)) || die "wrote only $written of $(counted "$count" key): $(grep -vxm1 OK <<<"$replies")"
+echo "Wrote $(counted "$count" key) to $host:$port. The last one expires in $((500 * step)) ms."

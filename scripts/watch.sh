@@ -6,12 +6,12 @@
 #   --events   print each key as it expires, instead of the bar. This turns on the server's
 #              notifications of expiry, and puts the setting back at the end.
 #
-# Set REDISCLI_AUTH for a password.
+# As for the server, MAYFLY_PORT or PORT sets the default port. Set REDISCLI_AUTH for a password.
 set -euo pipefail
 # shellcheck source=scripts/lib/common.sh
 source "$(dirname "$0")/lib/common.sh"
 
-host=127.0.0.1 port=6379 show=show_bar
+host=127.0.0.1 port=$(default_port) show=show_bar
 while (($#)); do
     case $1 in
         -h | --host) host=${2:?$1 needs a value} && shift ;;
@@ -22,7 +22,7 @@ while (($#)); do
     esac
     shift
 done
-need_number --port "$port"
+need_number "--port (or PORT)" "$port"
 find_cli
 need_answer "$port"
 

@@ -19,6 +19,14 @@ need() { command -v "$1" >/dev/null || die "$1 is not installed (Debian package:
 # need_number OPTION VALUE
 need_number() { [[ $2 =~ ^[1-9][0-9]{0,8}$ ]] || die "$1 takes a positive whole number, not '$2'"; }
 
+# counted NUMBER NOUN
+counted() { if (($1 == 1)); then echo "1 $2"; else echo "$1 $2s"; fi; }
+
+# The port that a server started in this environment listens on. Kubernetes puts a URL in MAYFLY_PORT.
+default_port() {
+    if [[ ${MAYFLY_PORT:-} =~ ^[0-9]+$ ]]; then echo "$MAYFLY_PORT"; else echo "${PORT:-6379}"; fi
+}
+
 build_release() { cargo build --release --manifest-path "$project/Cargo.toml" || die "the build failed"; }
 
 # Sets MAYFLY to the server binary, building it unless the environment names one.

@@ -9,20 +9,31 @@ use std::path::Path;
 use std::time::Duration;
 
 pub(super) trait Socket: Read + Write + Debug + Send + Sync {
-    fn set_timeout(&self, timeout: Option<Duration>) -> io::Result<()>;
+    fn set_read_timeout(&self, timeout: Option<Duration>) -> io::Result<()>;
+    fn set_write_timeout(&self, timeout: Option<Duration>) -> io::Result<()>;
+    fn try_clone(&self) -> io::Result<Box<dyn Socket>>;
 }
 
-impl Socket for TcpStream {
-    fn set_timeout(&self, timeout: Option<Duration>) -> io::Result<()> {
-        self.set_read_timeout(timeout).and(self.set_write_timeout(timeout))
-    }
+/// Both kinds of stream have these methods, but share no trait for them.
+macro_rules! sockets {
+    ($($stream:ty),*) => {$(
+        impl Socket for $stream {
+            fn set_read_timeout(&self, timeout: Option<Duration>) -> io::Result<()> {
+                <$stream>::set_read_timeout(self, timeout)
+            }
+
+            fn set_write_timeout(&self, timeout: Option<Duration>) -> io::Result<()> {
+                <$stream>::set_write_timeout(self, timeout)
+            }
+
+            fn try_clone(&self) -> io::Result<Box<dyn Socket>> {
+                Ok(Box::new(<$stream>::try_clone(self)?))
+            }
+        }
+    )*};
 }
 
-impl Socket for UnixStream {
-    fn set_timeout(&self, timeout: Option<Duration>) -> io::Result<()> {
-        self.set_read_timeout(timeout).and(self.set_write_timeout(timeout))
-    }
-}
+sockets!(TcpStream, UnixStream);
 
 /// A connection that sends commands and waits for their replies.
 ///
@@ -48,7 +59,8 @@ impl Client {
 
     /// Limits how long a read or write may wait. At first there is no limit.
     pub fn set_timeout(&mut self, timeout: Option<Duration>) -> io::Result<()> {
-        self.socket.get_ref().set_timeout(timeout)
+        let socket = self.socket.get_ref();
+        socket.set_read_timeout(timeout).and(socket.set_write_timeout(timeout))
     }
 
     /// Sends a command, given as its name and arguments, and waits for the reply.

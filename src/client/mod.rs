@@ -9,14 +9,13 @@
 //! # Ok::<(), std::io::Error>(())
 //! ```
 
+mod cli;
 mod connection;
 pub(crate) mod framing;
 mod options;
-mod print;
-mod shell;
 
 pub use crate::resp::Frame;
+#[doc(hidden)]
+pub use cli::run_program;
 pub use connection::Client;
 pub(crate) use options::percent_decode;
-#[doc(hidden)]
-pub use shell::run_program;

@@ -1,8 +1,10 @@
 //! The command line of `mayfly-cli`.
 
 use std::ffi::OsString;
+use std::io::IsTerminal;
 use std::os::unix::ffi::OsStringExt;
 use std::path::PathBuf;
+use std::time::Duration;
 
 pub const USAGE: &str = "\
 A command-line client for Mayfly and Redis.
@@ -16,18 +18,40 @@ It exits with 1 if a reply was an error.
   -p PORT          Its port (default 6379, or 1234 with --binary)
   -s PATH          Its Unix socket, instead of host and port
   -a PASSWORD      The password; REDISCLI_AUTH in the environment keeps it out of `ps`
-  --user NAME      The user, for a Redis that has users
+  --user NAME      The user, if not the default one
   -n NUMBER        The database
   -u URL           All of those, as redis://[[user:]password@]host[:port][/database]
   -x               Read the last argument from standard input
+  -r COUNT         Run the command this many times; -1 for ever
+  -i SECONDS       The pause between repeats, rows of --stat or pages of --scan, such as 0.1
   -3               Speak RESP3
   --binary         Speak the binary protocol: get, set, del, keys and auth
   --raw, --no-raw  Print as for a pipe, or as for a terminal
   --help, --version
+
+Instead of a command:
+  --scan [--pattern GLOB] [--count N]     List the keys, asking for about N at a time
+  --pipe [--pipe-timeout SECONDS]         Send standard input as it is, and count the replies
+  --eval FILE [KEY]... [, ARGUMENT]...    Run a Lua script
+  --stat                                  Print the server's main figures every second
 ";
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub enum Mode {
+    /// From the arguments, a prompt or standard input.
+    #[default]
+    Commands,
+    Scan,
+    Pipe,
+    Eval(PathBuf),
+    Stat,
+    Help,
+    Version,
+}
 
 #[derive(Debug, Default, PartialEq)]
 pub struct Options {
+    pub mode: Mode,
     pub host: Option<String>,
     pub port: Option<u16>,
     pub socket: Option<PathBuf>,
@@ -38,8 +62,11 @@ pub struct Options {
     pub resp3: bool,
     pub binary: bool,
     pub raw: Option<bool>,
-    pub help: bool,
-    pub version: bool,
+    pub repeat: Option<u64>,
+    pub interval: Option<Duration>,
+    pub pattern: Option<Vec<u8>>,
+    pub count: Option<u32>,
+    pub pipe_timeout: Option<Duration>,
     pub command: Vec<Vec<u8>>,
 }
 
@@ -61,8 +88,19 @@ impl Options {
                 "-3" => options.resp3 = true,
                 "--binary" => options.binary = true,
                 "--raw" | "--no-raw" => options.raw = Some(flag == "--raw"),
-                "--help" => options.help = true,
-                "-v" | "--version" => options.version = true,
+                "-r" => options.repeat = Some(repeat_count(&value()?.to_string_lossy())?),
+                "-i" => options.interval = Some(seconds(&value()?.to_string_lossy())?),
+                "--scan" => options.choose(Mode::Scan)?,
+                "--pattern" => options.pattern = Some(value()?.into_vec()),
+                "--count" => options.count = Some(number(&value()?.to_string_lossy(), "whole")?),
+                "--pipe" => options.choose(Mode::Pipe)?,
+                "--pipe-timeout" => {
+                    options.pipe_timeout = Some(seconds(&value()?.to_string_lossy())?)
+                }
+                "--eval" => options.choose(Mode::Eval(value()?.into()))?,
+                "--stat" => options.choose(Mode::Stat)?,
+                "--help" => return Ok(Self { mode: Mode::Help, ..Self::default() }),
+                "-v" | "--version" => return Ok(Self { mode: Mode::Version, ..Self::default() }),
                 // Scripts pass these to redis-cli for what we do anyway.
                 "-e" | "--no-auth-warning" => {}
                 _ if flag.starts_with('-') => {
@@ -83,10 +121,39 @@ impl Options {
                 }
             }
         }
-        if options.binary && (options.resp3 || options.database != 0) {
-            return Err("the binary protocol has no RESP3 and serves database 0 only".into());
+        options.check().map(|()| options).map_err(String::from)
+    }
+
+    fn choose(&mut self, mode: Mode) -> Result<(), &'static str> {
+        match std::mem::replace(&mut self.mode, mode) {
+            Mode::Commands => Ok(()),
+            _ => Err("give only one of --scan, --pipe, --eval and --stat"),
         }
-        Ok(options)
+    }
+
+    /// Refuses options that would otherwise be dropped in silence.
+    fn check(&self) -> Result<(), &'static str> {
+        let takes_words = matches!(self.mode, Mode::Commands | Mode::Eval(_));
+        if self.binary && (self.resp3 || self.database != 0) {
+            Err("the binary protocol has no RESP3 and serves database 0 only")
+        } else if self.binary && self.mode != Mode::Commands {
+            Err("--scan, --pipe, --eval and --stat do not go with --binary")
+        } else if !takes_words && (self.last_from_input || !self.command.is_empty()) {
+            Err("--scan, --pipe and --stat take no command; a pattern goes after --pattern")
+        } else if self.mode != Mode::Scan && (self.pattern.is_some() || self.count.is_some()) {
+            Err("--pattern and --count go with --scan")
+        } else {
+            Ok(())
+        }
+    }
+
+    pub fn is_raw(&self) -> bool {
+        self.raw.unwrap_or_else(|| !std::io::stdout().is_terminal())
+    }
+
+    pub fn server_name(&self) -> String {
+        let (host, port) = self.address();
+        self.socket.as_ref().map_or(format!("{host}:{port}"), |path| path.display().to_string())
     }
 
     pub fn address(&self) -> (&str, u16) {
@@ -120,6 +187,15 @@ impl Options {
         }
         Ok(())
     }
+}
+
+fn repeat_count(text: &str) -> Result<u64, String> {
+    if text == "-1" { Ok(u64::MAX) } else { number(text, "whole") }
+}
+
+fn seconds(text: &str) -> Result<Duration, String> {
+    let duration = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    duration.ok_or_else(|| format!("'{text}' is not a number of seconds, such as 0.5"))
 }
 
 fn number<T: std::str::FromStr>(text: &str, what: &str) -> Result<T, String> {

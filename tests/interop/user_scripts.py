@@ -23,8 +23,9 @@ def fill_and_watch(mayfly: str, environment: dict[str, str]) -> None:
         expect_equal(client.call("DBSIZE"), 700, "keys written")
         expect(49_000 < client.call("TTL", "session:500") <= 50_000, "the longest lifetime")
         client.call("FLUSHALL")
-        script("fill.sh", environment, "-p", server.port, "--count", 700, "--step", 4)
-        output = script("watch.sh", environment, "-h", "127.0.0.1", "-p", server.port)
+        with_port = environment | {"PORT": str(server.port)}
+        script("fill.sh", with_port, "--count", 700, "--step", 4)
+        output = script("watch.sh", with_port, "-h", "127.0.0.1")
         expect_equal(client.call("DBSIZE"), 0, f"keys left after watch.sh printed\n{output}")
         expect_equal(client.info("stats")["expired_keys"], "700", "keys expired")
 

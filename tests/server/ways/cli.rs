@@ -1,5 +1,5 @@
 use super::open_server;
-use crate::support::{connect, eventually, free_port};
+use crate::support::{Scratch, connect, eventually, free_port};
 use std::io::{BufRead, BufReader, Write};
 use std::process::{Child, Command, Stdio};
 
@@ -76,4 +76,77 @@ fn subscribe_and_monitor_stream_until_the_server_goes() {
     }
     drop(server);
     assert_eq!(children.map(|mut child| child.wait().unwrap().code()), [Some(1); 2]);
+}
+
+#[test]
+fn a_command_is_repeated() {
+    let server = open_server(&[]);
+    let port = server.addr().port();
+    assert_eq!(cli(port, "-r 3 -i 0.001 incr n", ""), "0 1\n2\n3\n");
+    assert_eq!(cli(port, "-r 0 incr n", ""), "0 ");
+    let mut endless = spawn(port, "-r -1 incr n");
+    let last = BufReader::new(endless.stdout.take().unwrap()).lines().nth(99);
+    assert_eq!(last.unwrap().unwrap(), "103");
+    assert!(endless.wait().unwrap().success(), "a closed output ends it");
+    assert!(cli(port, "-i -1 ping", "").contains("such as 0.5"));
+}
+
+#[test]
+fn pipe_loads_and_scan_lists() {
+    let server = open_server(&[]);
+    let port = server.addr().port();
+    let inline: String = (0..20_000).map(|number| format!("SET key:{number} v\r\n")).collect();
+    let input = format!("\u{feff}{inline}*3\r\n$3\r\nSET\r\n$3\r\na b\r\n$1\r\nv\r\nINCR key:1");
+    let outcome = "1 errors: 1, replies: 20002\nERR value is not an integer or out of range\n";
+    assert_eq!(cli(port, "--pipe", &input), outcome);
+    assert_eq!(cli(port, "--pipe", ""), "0 errors: 0, replies: 0\n");
+    assert!(cli(port, "--pipe --pipe-timeout 0.1", "*1\r\n$999\r\nx").contains("inside a command"));
+    assert!(cli(port, "--pipe", "S\0E\0T\0").contains("UTF-16"));
+
+    assert_eq!(cli(port, "--scan", "").lines().count(), 20_001);
+    assert_eq!(cli(port, "--no-raw --scan --pattern a* --count 5000", ""), "0 \"a b\"\n");
+    assert!(cli(port, "--scan a*", "").contains("after --pattern"));
+}
+
+#[test]
+fn stat_prints_a_row_each_interval() {
+    let server = open_server(&[]);
+    connect(&server).expect(&[("SET a 1", "OK"), ("SELECT 1", "OK"), ("SET a 1", "OK")]);
+    let output = cli(server.addr().port(), "--stat -r 2 -i 0", "");
+    let rows: Vec<Vec<&str>> = output.lines().map(|row| row.split_whitespace().collect()).collect();
+    assert_eq!(
+        (rows.len(), rows[0][1], rows[2][0], rows[2][5]),
+        (3, "keys", "2", "(+1)"),
+        "{output}"
+    );
+}
+
+#[test]
+fn eval_sends_the_file_with_its_keys_and_arguments() {
+    let (folder, listener) = (Scratch::new(), std::net::TcpListener::bind("127.0.0.1:0").unwrap());
+    std::fs::write(folder.path().join("s.lua"), "\u{feff}return 1").unwrap();
+    let arguments = format!("--eval {}/s.lua k , a ,", folder.name());
+    let child = spawn(listener.local_addr().unwrap().port(), &arguments);
+    let (mut socket, _) = listener.accept().unwrap();
+    let lines = BufReader::new(&socket).lines().skip(2).step_by(2).take(6);
+    assert_eq!(
+        lines.map(Result::unwrap).collect::<Vec<_>>(),
+        ["EVAL", "return 1", "1", "k", "a", ","]
+    );
+    socket.write_all(b":1\r\n").unwrap();
+    assert_eq!(child.wait_with_output().unwrap().stdout, b"1\n");
+}
+
+#[test]
+fn help_comes_from_the_server() {
+    let server = open_server(&[]);
+    let port = server.addr().port();
+    assert!(cli(port, "help get", "").starts_with("0 GET key\n    "));
+    assert!(cli(port, "-3 help config", "").contains("\nCONFIG REWRITE\n"));
+    assert!(cli(port, "help @sorted_set", "").contains("\nZCARD key\n"));
+    assert!(cli(port, "help", "").contains(" @hash "));
+    assert_eq!(
+        cli(port, "help nothing", ""),
+        "1 mayfly-cli: the server has no NOTHING; try help\n"
+    );
 }

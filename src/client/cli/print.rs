@@ -1,7 +1,14 @@
 //! Replies in the two forms that redis-cli prints.
 
-use super::Frame;
+use crate::client::Frame;
 use crate::resp::quoted;
+
+/// A reply in either form, with its line ending.
+pub fn line(reply: &Frame, is_raw: bool) -> Vec<u8> {
+    let mut text = if is_raw { raw(reply) } else { formatted(reply).into() };
+    text.push(b'\n');
+    text
+}
 
 /// For a program: bytes as they are, one value a line. The last line has no ending.
 pub fn raw(reply: &Frame) -> Vec<u8> {
@@ -24,7 +31,7 @@ pub fn raw(reply: &Frame) -> Vec<u8> {
 }
 
 /// For a person: types named, strings quoted, lists numbered. The last line has no ending.
-pub fn formatted(reply: &Frame) -> String {
+fn formatted(reply: &Frame) -> String {
     match reply {
         Frame::Simple(text) => text.clone(),
         Frame::Error(text) => format!("(error) {text}"),
