@@ -1,9 +1,11 @@
 //! The server's log of messages for people. Each server has its own; clones share it.
 
 mod background;
+mod date;
 mod file;
 mod plural;
 
+pub use date::Date;
 pub use file::LogFile;
 pub use plural::counted;
 
@@ -12,7 +14,6 @@ use std::fmt::{Display, Write as _};
 use std::io::{self, Write};
 use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
-use std::time::{SystemTime, UNIX_EPOCH};
 
 /// Redis's `loglevel` values, most talkative first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -110,8 +111,7 @@ impl Logger {
 }
 
 fn format_line(label: &str, message: &dyn Display) -> String {
-    let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
-    let mut line = format!("{} {label:<7} ", timestamp(now.as_millis() as u64));
+    let mut line = format!("{} {label:<7} ", Date::now().for_log());
     // One message is one line, whatever a client managed to put in it.
     for character in message.to_string().chars() {
         if character.is_control() {
@@ -121,34 +121,4 @@ fn format_line(label: &str, message: &dyn Display) -> String {
         }
     }
     line + "\n"
-}
-
-/// RFC 3339, in UTC.
-fn timestamp(unix_ms: u64) -> String {
-    let (mut day, ms) = (unix_ms / 86_400_000, unix_ms % 86_400_000);
-    let (mut year, mut month) = (1970u64, 1);
-    loop {
-        let leap =
-            year.is_multiple_of(4) && (!year.is_multiple_of(100) || year.is_multiple_of(400));
-        let days = match month {
-            2 => 28 + u64::from(leap),
-            4 | 6 | 9 | 11 => 30,
-            _ => 31,
-        };
-        if day < days {
-            break;
-        }
-        day -= days;
-        (year, month) = if month == 12 { (year + 1, 1) } else { (year, month + 1) };
-    }
-    let (hour, minute, second) = (ms / 3_600_000, ms / 60_000 % 60, ms / 1000 % 60);
-    format!("{year}-{month:02}-{:02}T{hour:02}:{minute:02}:{second:02}.{:03}Z", day + 1, ms % 1000)
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn timestamps_count_leap_days() {
-        assert_eq!(super::timestamp(1_709_251_199_007), "2024-02-29T23:59:59.007Z");
-    }
 }
