@@ -18,7 +18,7 @@ impl Events {
     pub const MISS: Self = Self(1 << 10);
     pub const NEW: Self = Self(1 << 11);
     /// Streams and modules raise nothing here, but their letters are kept.
-    const STREAM: Self = Self(1 << 12);
+    pub const STREAM: Self = Self(1 << 12);
     const MODULE: Self = Self(1 << 13);
     /// What `A` stands for: every class but misses and new keys.
     const ALL: Self = Self(0xff << 2 | Self::STREAM.0 | Self::MODULE.0);

@@ -5,6 +5,7 @@
 compile_error!("Mayfly runs on Linux, macOS and other Unix systems");
 
 pub mod allocator;
+pub mod clock;
 pub mod crc;
 #[cfg(all(target_os = "linux", any(test, not(mayfly_poll))))]
 mod epoll;
