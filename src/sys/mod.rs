@@ -25,7 +25,7 @@ pub use epoll::Poller;
 pub use headroom::Headroom;
 #[cfg(any(mayfly_poll, not(target_os = "linux")))]
 pub use poll::Poller;
-pub use readiness::{Interest, Waker};
+pub use readiness::{Interest, Ready, Waker};
 
 use std::ffi::c_int;
 use std::io;
