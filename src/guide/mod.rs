@@ -1,24 +1,4 @@
 //! The manual, one topic a page.
 
-macro_rules! pages {
-    ($($page:ident),*) => {$(
-        #[doc = include_str!(concat!(stringify!($page), ".md"))]
-        pub mod $page {}
-    )*};
-}
-
-pages!(
-    architecture,
-    clients,
-    commands,
-    embedding,
-    expiry,
-    http,
-    limits,
-    performance,
-    persistence,
-    replication,
-    settings,
-    testing,
-    types
-);
+// build.rs makes a module of each Markdown file in this folder.
+include!(concat!(env!("OUT_DIR"), "/guide.rs"));
