@@ -3,7 +3,6 @@
 //! [`Server::builder`] starts one inside a program or test, and [`client`] talks to it.
 //! The [`guide`] is the manual; [`guide::embedding`] is the place to start.
 
-mod binary;
 mod bytes;
 pub mod client;
 mod clock;
@@ -13,19 +12,19 @@ mod engine;
 mod glob;
 pub mod guide;
 mod hash;
-mod http;
+mod limit;
 mod log;
 mod lua;
 mod net;
 mod number;
 mod persist;
+mod protocols;
 mod replication;
 mod resp;
 mod server;
 mod state;
 mod store;
 mod sys;
-mod translator;
 
 pub use server::{Builder, Server, main, run_server};
 

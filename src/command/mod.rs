@@ -2,60 +2,34 @@
 //!
 //! Every way in reaches them through [`dispatch`]. A handler sees no socket, lock or clock.
 
-mod admission;
-mod args;
-mod blocked;
-mod call;
-mod client;
-mod config;
-mod connection;
 mod data;
-mod diagnostics;
-mod dispatch;
-mod error;
-mod expiry;
-mod info;
-mod introspection;
-mod keys;
-mod persistence;
-mod pubsub;
-mod replication;
-mod row;
-mod scan;
+mod machinery;
+mod scripting;
 mod server;
-mod string;
-mod table;
-mod transaction;
 
-pub use dispatch::{Prepared, dispatch};
-pub use info::REDIS_VERSION;
+pub use machinery::blocked::serve_blocked_clients;
+pub use machinery::call::{Caller, NoOtherClients, OtherClients};
+pub use machinery::dispatch::{Prepared, dispatch};
+pub use machinery::origin::Origin;
 
-use row::Family;
+use machinery::row::Family;
 
 /// Every family, in the order of the reference.
 fn families() -> impl Iterator<Item = &'static Family> {
-    const CORE: [&[Family]; 4] = [
-        &[string::FAMILY, keys::FAMILY, expiry::FAMILY, scan::FAMILY],
-        data::FAMILIES,
-        &[transaction::FAMILY, pubsub::FAMILY, connection::FAMILY, client::FAMILY],
-        &[
-            server::FAMILY,
-            info::FAMILY,
-            config::FAMILY,
-            introspection::FAMILY,
-            diagnostics::FAMILY,
-            replication::FAMILY,
-        ],
-    ];
-    CORE.into_iter().flatten().chain(persistence::FAMILIES)
+    let groups = data::FAMILIES.iter().chain([&scripting::FAMILIES]).chain(server::FAMILIES);
+    groups.copied().flatten()
 }
 
 /// What a family's file needs.
 mod prelude {
-    pub use super::args::{Args, Cursor};
-    pub use super::call::Call;
-    pub use super::error::{Error, Result};
-    pub use super::row::{Command, Creates, Family, Keys, flags::*};
+    pub use super::machinery::args::{Args, Cursor, integer, small_integer};
+    pub use super::machinery::call::Call;
+    pub use super::machinery::categories::Categories;
+    pub use super::machinery::error::{Error, Result};
+    pub use super::machinery::flags::*;
+    pub use super::machinery::key_specs::*;
+    pub use super::machinery::origin::Origin;
+    pub use super::machinery::row::{Channels, Command, Family};
     pub use crate::config::Events;
-    pub use crate::store::{Expiry, Key};
+    pub use crate::store::{Database, Expiry, Key};
 }

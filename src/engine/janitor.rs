@@ -1,6 +1,7 @@
 //! The thread that frees large values and gives memory back to the system.
 
-use crate::store::Garbage;
+use crate::state::State;
+use crate::store::{ExpiryMode, Garbage};
 use crate::sys::memory::{resident_bytes, trim_allocator};
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Mutex, PoisonError};
@@ -17,6 +18,36 @@ pub enum Chore {
     /// When value sizes shift, the holes that old values leave may suit none of the new ones.
     KeepNear(usize),
     Stop,
+}
+
+/// What the store leaves to be done once the lock is released.
+pub struct Cleanup {
+    garbage: Vec<Garbage>,
+    /// `maxmemory`, if enough was freed since the process's size was last looked at.
+    keep_near: Option<usize>,
+}
+
+impl Cleanup {
+    /// Also tells the sweeper of a deadline that comes before it would wake.
+    #[inline]
+    pub fn take_from(State { store, shared }: &mut State) -> Self {
+        let earliest = std::mem::replace(&mut store.earliest_new_deadline, u64::MAX);
+        if shared.expiry_mode() == ExpiryMode::Ordered {
+            shared.wake_sweeper_by(earliest);
+        }
+        let maxmemory = shared.config().maxmemory;
+        let freed_much = maxmemory > 0 && store.freed_bytes > WORTH_TRIMMING.max(maxmemory / 128);
+        if freed_much {
+            store.freed_bytes = 0;
+        }
+        let garbage = std::mem::take(&mut store.garbage);
+        Self { garbage, keep_near: freed_much.then_some(maxmemory) }
+    }
+
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.garbage.is_empty() && self.keep_near.is_none()
+    }
 }
 
 pub struct Janitor {
@@ -48,6 +79,13 @@ impl Janitor {
                 Chore::Stop => break,
             }
         }
+    }
+
+    /// Frees the light garbage here, and hands the rest to the janitor's thread.
+    pub fn clean_up(&self, cleanup: Cleanup) {
+        let heavy = cleanup.garbage.into_iter().filter(|garbage| garbage.is_heavy);
+        let chores = heavy.map(Chore::Free).chain(cleanup.keep_near.map(Chore::KeepNear));
+        chores.for_each(|chore| self.ask(chore));
     }
 
     pub fn ask(&self, chore: Chore) {

@@ -1,4 +1,4 @@
-//! The mutex, and the work that is done under it on nobody's behalf.
+//! The mutex, the turns that clients take under it, and the background threads.
 
 pub mod durability;
 mod janitor;
@@ -9,7 +9,7 @@ mod sweeper;
 
 pub use lock::Locked;
 pub use replay::Replayer;
-pub use session::{Session, TURN_REQUESTS};
+pub use session::{HOLD_TIME, Session, TURN_REQUESTS};
 
 use crate::clock::Clock;
 use crate::config::Config;
@@ -18,16 +18,15 @@ use crate::state::{Signal, State, Traffic};
 use crate::sys::Waker;
 use durability::Durability;
 use janitor::{Chore, Janitor};
+use lock::StateMutex;
 use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, Condvar, Mutex, OnceLock, PoisonError};
 use std::thread::JoinHandle;
 
 pub struct Engine {
-    state: Mutex<State>,
-    /// Threads that found the mutex taken.
-    contenders: AtomicUsize,
+    mutex: StateMutex,
     /// By [`Signal`].
     conditions: [Condvar; Signal::ALL.len()],
     janitor: Janitor,
@@ -41,14 +40,14 @@ pub struct Engine {
     pub durability: Durability,
     pub clock: Arc<Clock>,
     pub traffic: Arc<Traffic>,
-    pub log: Logger,
+    pub logger: Logger,
 }
 
 impl Engine {
     /// Loads the data and starts the background threads. End them with [`Engine::finish`].
-    pub fn start(config: Config, log: Logger) -> io::Result<Arc<Self>> {
+    pub fn start(config: Config, logger: Logger) -> io::Result<Arc<Self>> {
         let durability = Durability::open(&config)?;
-        let engine = Arc::new(Self::new(config, log, durability)?);
+        let engine = Arc::new(Self::new(config, logger, durability)?);
         let started = engine
             .spawn("janitor", |engine| engine.janitor.run())
             .and_then(|()| durability::start(&engine))
@@ -60,14 +59,13 @@ impl Engine {
     }
 
     /// An engine with no data and no threads.
-    fn new(config: Config, log: Logger, durability: Durability) -> io::Result<Self> {
+    fn new(config: Config, logger: Logger, durability: Durability) -> io::Result<Self> {
         let worker_wakers = (0..config.threads).map(|_| Waker::new()).collect::<Result<_, _>>()?;
         let clock = Arc::new(Clock::default());
-        let state = State::new(config, log.clone(), clock.clone());
+        let state = State::new(config, logger.clone(), clock.clone());
         Ok(Self {
-            traffic: state.shared.stats.traffic.clone(),
-            state: Mutex::new(state),
-            contenders: AtomicUsize::new(0),
+            traffic: state.shared.stats().traffic().clone(),
+            mutex: StateMutex::new(state),
             conditions: Default::default(),
             janitor: Janitor::new(),
             threads: Mutex::default(),
@@ -77,7 +75,7 @@ impl Engine {
             supervisor_waker: Waker::new()?,
             durability,
             clock,
-            log,
+            logger,
         })
     }
 
@@ -96,13 +94,17 @@ impl Engine {
         Ok(())
     }
 
-    /// After a panic the keyspace may disagree with the log. The log is right, so the server stops
+    /// After a panic the keyspace may disagree with the AOF. The AOF is right, so the server stops
     /// rather than go on, and a restart recovers.
     pub fn stop_on_panic(&self, name: &str, work: impl FnOnce()) {
         if catch_unwind(AssertUnwindSafe(work)).is_err() {
             self.panicked.get_or_init(|| name.to_owned());
             self.stop();
         }
+    }
+
+    fn has_panicked(&self) -> bool {
+        self.panicked.get().is_some()
     }
 
     #[inline]
@@ -113,7 +115,7 @@ impl Engine {
     /// Tells every thread to return.
     pub fn stop(&self) {
         self.stopping.store(true, SeqCst);
-        self.lock().shared.clients.wakeups.everyone(self.worker_wakers.len());
+        self.lock_even_if_busy().shared.wake_everyone();
         self.janitor.ask(Chore::Stop);
     }
 
@@ -126,7 +128,7 @@ impl Engine {
         }
     }
 
-    /// Stops and joins every thread, then closes the log.
+    /// Stops and joins every thread, then closes the AOF.
     pub fn finish(&self) -> io::Result<()> {
         self.join_threads();
         let closed = durability::close(self);

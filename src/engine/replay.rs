@@ -1,13 +1,14 @@
-//! Running commands that already ran: from the log, or from a primary.
+//! Running commands that already ran: from the AOF, or from a primary.
 
 use super::Locked;
-use crate::command::{Prepared, dispatch};
+use crate::command::{Caller, NoOtherClients, Origin, Prepared, dispatch};
 use crate::resp::{Reply, Request};
-use crate::state::{Client, ClientId, Peer, Role};
+use crate::state::{ClientId, Peer, Role};
 
 /// A client without a connection. No check or limit applies to it, and no key is dead to it.
 pub struct Replayer {
-    pub id: ClientId,
+    id: ClientId,
+    origin: Origin<'static>,
     prepared: Vec<Prepared>,
     hashes: Vec<u32>,
     reply: Reply,
@@ -16,9 +17,17 @@ pub struct Replayer {
 impl Replayer {
     /// Remove the client with `Shared::remove_client` when done.
     pub fn new(state: &mut Locked, role: Role, peer: Peer) -> Self {
-        let client = Client::new(role, peer, state.store.now);
-        let id = state.shared.clients.add(client);
-        Self { id, prepared: Vec::new(), hashes: Vec::new(), reply: Reply::default() }
+        Self {
+            id: state.shared.add_client(role, peer),
+            origin: if role == Role::Primary { Origin::Primary } else { Origin::Replay },
+            prepared: Vec::new(),
+            hashes: Vec::new(),
+            reply: Reply::default(),
+        }
+    }
+
+    pub fn id(&self) -> ClientId {
+        self.id
     }
 
     /// Runs a batch of a few hundred requests. It stops after the first that fails, even inside
@@ -34,12 +43,14 @@ impl Replayer {
         }
         self.hashes.clear();
         self.hashes.extend(self.prepared.iter().filter_map(|prepared| prepared.hash));
-        state.store.warm(state.shared.clients[self.id].db, &mut self.hashes);
-        state.shared.clients[self.id].active_at = state.store.now;
-        self.reply.out.clear();
+        let (id, origin, now) = (self.id, self.origin, state.shared.now());
+        state.store.warm(state.shared.clients()[id].db(), &mut self.hashes);
+        state.shared.client_mut(id).mark_active(now);
+        self.reply.clear();
         for (position, (request, &prepared)) in requests.zip(&self.prepared).enumerate() {
-            dispatch(state, self.id, request, prepared, &mut self.reply);
-            if let Some(error) = state.shared.clients[self.id].error.take() {
+            let (reply, other_clients) = (&mut self.reply, &mut NoOtherClients);
+            dispatch(state, Caller { id, origin, reply, other_clients }, request, prepared);
+            if let Some(error) = state.shared.client_mut(id).take_replay_error() {
                 return Err((position, error));
             }
         }

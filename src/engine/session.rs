@@ -2,20 +2,19 @@
 
 use super::Locked;
 use crate::bytes::Mark;
-use crate::command::{Prepared, dispatch};
-use crate::config::BufferLimit;
+use crate::command::{Caller, Origin, Prepared, dispatch};
 use crate::resp::{Parser, Reply};
-use crate::state::{Class, ClientId, Clients, Closing, State, Wait};
+use crate::state::{Class, ClientId, Clients, Closing, OutputLimit, Shared, Wait};
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
 /// The most requests that one client runs before others get their turn.
 pub const TURN_REQUESTS: usize = 256;
 /// Once the lock has been held this long, each client in the batch runs one more slow command.
-const HOLD_TIME: Duration = Duration::from_micros(500);
+pub const HOLD_TIME: Duration = Duration::from_micros(500);
 /// With this much unsent, a client's requests wait until it reads.
-const BACKLOG: usize = 1 << 20;
-const BACKLOG_BEFORE_AUTH: usize = 16 * 1024;
+const MAX_UNSENT: usize = 1 << 20;
+const MAX_UNSENT_BEFORE_AUTH: usize = 16 * 1024;
 
 pub struct Session {
     pub id: ClientId,
@@ -25,13 +24,12 @@ pub struct Session {
     /// The first request that has not run.
     next: usize,
     pub reply: Reply,
-    /// The replies that acknowledge writes, until the log has them.
+    /// The replies that acknowledge writes, until the AOF has them.
     writes: Vec<Range<Mark>>,
     pub status: Status,
 }
 
 /// What the connection needs to know of its client, as of the last turn.
-#[derive(Default)]
 pub struct Status {
     db: usize,
     pub authenticated: bool,
@@ -40,12 +38,12 @@ pub struct Status {
     pub awaits_task: bool,
     pub closing: Option<Closing>,
     pub class: Class,
-    pub limit: BufferLimit,
+    pub limit: OutputLimit,
     pub retained_bytes: usize,
 }
 
 impl Session {
-    pub fn new(id: ClientId, authenticated: bool) -> Self {
+    pub fn new(id: ClientId, shared: &Shared) -> Self {
         Self {
             id,
             parser: Parser::default(),
@@ -53,7 +51,7 @@ impl Session {
             next: 0,
             reply: Reply::default(),
             writes: Vec::new(),
-            status: Status { authenticated, ..Status::default() },
+            status: Status::of(shared, id),
         }
     }
 
@@ -104,13 +102,13 @@ impl Session {
     /// since its requests only confirm what it has read.
     #[inline]
     pub fn is_backlogged(&self, unsent: usize) -> bool {
-        let most = if self.status.authenticated { BACKLOG } else { BACKLOG_BEFORE_AUTH };
+        let most = if self.status.authenticated { MAX_UNSENT } else { MAX_UNSENT_BEFORE_AUTH };
         unsent >= most && self.status.class != Class::Replica
     }
 
     /// Lets the replies to writes stand, or replaces each with the reason that it was not logged.
     #[inline]
-    pub fn confirm_writes(&mut self, logged: &Result<(), String>) {
+    pub fn release_write_replies(&mut self, logged: &Result<(), String>) {
         if let Err(error) = logged {
             let mut refusal = Reply::default();
             refusal.error(error.as_bytes());
@@ -124,16 +122,31 @@ impl Session {
     /// Moves what others wrote for the client behind its own replies so far.
     #[inline]
     fn collect_pushes(&mut self, clients: &mut Clients) {
-        let client = &mut clients[self.id];
-        self.reply.overflowed |= client.pushes.overflowed;
-        if !client.pushes.out.is_empty() {
-            let (start, is_write) =
-                (self.reply.out.mark(), std::mem::take(&mut client.pushed_a_write));
-            clients.collect(self.id, &mut self.reply.out);
-            if is_write {
-                self.writes.push(start..self.reply.out.mark());
+        if clients[self.id].has_pushes() {
+            let start = self.reply.mark();
+            if clients.collect(self.id, &mut self.reply) {
+                self.writes.push(start..self.reply.mark());
             }
         }
+    }
+
+    /// Brings the session up to date with its client, and runs nothing.
+    #[inline]
+    pub fn refresh(&mut self, shared: &mut Shared) {
+        self.collect_pushes(shared.clients_mut());
+        self.status = Status::of(shared, self.id);
+    }
+
+    /// Whether its next request may run now. `enough` is the most output that it should build up.
+    #[inline]
+    fn can_run(&self, shared: &Shared, enough: usize) -> bool {
+        let (client, unsent) = (&shared.clients()[self.id], self.reply.out.len());
+        self.waiting() > 0
+            && client.wait().is_none()
+            && client.closing().is_none()
+            && !self.reply.has_overflowed()
+            && unsent < enough
+            && !self.is_backlogged(unsent)
     }
 }
 
@@ -156,66 +169,59 @@ impl Locked<'_> {
     }
 
     /// Runs the session's waiting requests until they end or something makes it stop.
-    /// `locked_at` is when the lock was taken.
+    /// `locked_at` is when the lock was taken. A long script calls `serve_own_clients`.
     #[inline]
-    pub fn run_turn(&mut self, session: &mut Session, locked_at: Instant) {
-        let (id, now) = (session.id, self.store.now);
-        let hard_limit = self.shared.clients.output_limit(Class::Normal).hard;
-        // A turn ends at `full`, and only a single reply larger than the room passes the limit.
-        let room = self.shared.clients.output_room();
-        let full = session.reply.out.len().saturating_add(room);
-        let limit = full.saturating_add(room.min(BACKLOG));
-        session.reply.limit = if hard_limit == 0 { limit } else { limit.min(hard_limit) };
-        let mut goes_on = !self.engine.is_stopping();
-        loop {
-            session.collect_pushes(&mut self.shared.clients);
-            let client = &mut self.shared.clients[id];
-            goes_on &=
-                client.parked.is_none() && client.closing.is_none() && !session.reply.overflowed;
-            let unsent = session.reply.out.len();
-            if !goes_on || session.waiting() == 0 || unsent >= full || session.is_backlogged(unsent)
-            {
+    pub fn run_turn(
+        &mut self,
+        session: &mut Session,
+        locked_at: Instant,
+        serve_own_clients: &mut dyn FnMut(),
+    ) {
+        let (id, mut goes_on) = (session.id, !self.engine().is_stopping());
+        let (state, mut lender) = self.with_lender(serve_own_clients);
+        let budget = state.shared.clients().turn_budget(id, session.reply.out.len());
+        session.reply.set_limit(budget.most);
+        let now = state.shared.now();
+        state.shared.client_mut(id).mark_active(now);
+        while goes_on {
+            session.collect_pushes(state.shared.clients_mut());
+            if !session.can_run(&state.shared, budget.enough) {
                 break;
             }
-            client.active_at = now;
-            let (request, start) = (session.parser.request(session.next), session.reply.out.mark());
-            let outcome =
-                dispatch(self, id, request, session.prepared[session.next], &mut session.reply);
+            let (request, start) = (session.parser.request(session.next), session.reply.mark());
+            let (reply, other_clients) = (&mut session.reply, &mut lender);
+            let caller = Caller { id, origin: Origin::Client, reply, other_clients };
+            let outcome = dispatch(state, caller, request, session.prepared[session.next]);
             if outcome.deferred {
                 break;
             }
             session.next += 1;
-            if outcome.wrote && self.shared.journal.log.enabled {
-                session.writes.push(start..session.reply.out.mark());
+            if outcome.wrote && state.shared.journal().aof_buffer().is_enabled() {
+                session.writes.push(start..session.reply.mark());
             }
             if outcome.slow && locked_at.elapsed() > HOLD_TIME {
-                self.read_clock();
+                state.read_clock();
                 goes_on = false;
             }
         }
-        self.deliver(session);
-    }
-
-    /// Brings the session up to date with its client, and runs nothing.
-    #[inline]
-    pub fn deliver(&mut self, session: &mut Session) {
-        session.collect_pushes(&mut self.shared.clients);
-        session.status = status(self, session.id);
+        session.refresh(&mut state.shared);
     }
 }
 
-#[inline]
-fn status(State { shared, .. }: &State, id: ClientId) -> Status {
-    let client = &shared.clients[id];
-    let class = client.class();
-    Status {
-        db: client.db,
-        authenticated: client.authenticated || shared.config.requirepass.is_none(),
-        parked: client.parked.is_some(),
-        awaits_task: client.parked.as_ref().is_some_and(|parked| matches!(parked.wait, Wait::Task)),
-        closing: client.closing,
-        class,
-        limit: shared.clients.output_limit(class),
-        retained_bytes: client.retained_bytes(),
+impl Status {
+    #[inline]
+    fn of(shared: &Shared, id: ClientId) -> Self {
+        let client = &shared.clients()[id];
+        let class = client.class();
+        Self {
+            db: client.db(),
+            authenticated: shared.acl().admits(client.login()),
+            parked: client.wait().is_some(),
+            awaits_task: matches!(client.wait(), Some(Wait::Task | Wait::Shutdown)),
+            closing: client.closing(),
+            class,
+            limit: shared.clients().output_limit(class),
+            retained_bytes: client.retained_bytes(),
+        }
     }
 }

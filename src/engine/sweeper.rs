@@ -4,7 +4,7 @@
 use super::janitor::{Chore, WORTH_TRIMMING};
 use super::{Engine, durability};
 use crate::state::{Signal, State};
-use crate::store::{DueKeys, ExpiryMode, Room, Swept};
+use crate::store::{ExpiryMode, Room, Swept};
 use std::time::{Duration, Instant};
 
 const SLICE: usize = 256;
@@ -33,12 +33,13 @@ pub fn run(engine: &Engine) {
     let mut sweeper = Sweeper::default();
     let mut state = engine.lock();
     while !engine.is_stopping() {
-        let (started, changes) = (Instant::now(), state.shared.changes);
-        let has_more = end_waits(&mut state) | sweeper.slice(&mut state);
+        let (started, changes) = (Instant::now(), state.shared.changes());
+        let has_more = state.shared.end_due_waits(SLICE) | sweeper.slice(&mut state);
         sweeper.summary_work += started.elapsed();
-        let (keys, changed) = (state.store.totals().keys, state.shared.changes != changes);
+        let (keys, changed) = (state.store.totals().keys, state.shared.changes() != changes);
         if has_more || changed || sweeper.has_something_to_say() {
-            let flushes = !has_more || state.shared.journal.log.pending().len() > 64 * 1024;
+            let flushes =
+                !has_more || state.shared.journal().aof_buffer().pending().len() > 64 * 1024;
             drop(state);
             if flushes {
                 durability::flush(engine);
@@ -53,47 +54,43 @@ pub fn run(engine: &Engine) {
     }
 }
 
-/// True if there are more to end.
-fn end_waits(State { store, shared }: &mut State) -> bool {
-    (0..SLICE).all(|_| {
-        let due = shared.blocking.next_deadline().filter(|&(at, _)| at <= store.now);
-        due.map(|(_, id)| shared.time_out(id)).is_some()
-    })
-}
-
 impl Sweeper {
     /// True if another slice should follow at once.
     fn slice(&mut self, state: &mut State) -> bool {
-        state.shared.stats.sample_rates();
-        if state.shared.is_replica() {
+        state.shared.stats_mut().sample_rates();
+        if !state.shared.removes_due_keys() {
             return false;
         }
-        state.store.due_keys = DueKeys::Remove;
         let mut has_more = !state.store.order_deadlines(8 * SLICE as u32);
-        has_more |= state.store.make_room(0, SLICE) == Room::Making;
-        has_more |= match state.shared.config.expiry_mode {
+        has_more |= state.maintain(|store| store.make_room(0, SLICE)) == Room::Making;
+        has_more |= match state.shared.expiry_mode() {
             ExpiryMode::Ordered => {
-                self.round += state.store.sweep_ordered(SLICE);
+                self.round += state.maintain(|store| store.sweep_ordered(SLICE));
                 self.end_round(state).removed == SLICE
             }
-            ExpiryMode::Sampled => self.next_sweep(state) <= state.store.now && self.sample(state),
+            ExpiryMode::Sampled => {
+                self.next_sweep(state) <= state.shared.now() && self.sample(state)
+            }
         };
-        state.shared.settle(&mut state.store);
         has_more
     }
 
     fn next_sweep(&self, state: &State) -> u64 {
-        let frequency = state.shared.config.sweep_frequency.as_millis().max(1) as u64;
+        let frequency = state.shared.config().sweep_frequency.as_millis().max(1) as u64;
         // After the clock jumps back, the last sweep lies in the future.
-        if self.rested_at > state.store.now { state.store.now } else { self.rested_at + frequency }
+        if self.rested_at > state.shared.now() {
+            state.shared.now()
+        } else {
+            self.rested_at + frequency
+        }
     }
 
     fn sample(&mut self, state: &mut State) -> bool {
-        let (config, volatile) = (&state.shared.config, state.store.totals().deadlines);
+        let (config, volatile) = (state.shared.config().clone(), state.store.totals().deadlines);
         let (wanted, threshold) =
             (config.sweep_sample.min(volatile + self.round.removed), config.sweep_threshold);
-        let swept =
-            state.store.sweep_sample(wanted.saturating_sub(self.round.sampled).min(4 * SLICE));
+        let count = wanted.saturating_sub(self.round.sampled).min(4 * SLICE);
+        let swept = state.maintain(|store| store.sweep_sample(count));
         self.round += swept;
         if self.round.sampled < wanted && swept.sampled > 0 {
             return true;
@@ -101,7 +98,7 @@ impl Sweeper {
         let round = self.end_round(state);
         let goes_again = round.removed as f64 > threshold * round.sampled as f64;
         if !goes_again {
-            self.rested_at = state.store.now;
+            self.rested_at = state.shared.now();
         }
         goes_again
     }
@@ -109,7 +106,7 @@ impl Sweeper {
     fn end_round(&mut self, state: &State) -> Swept {
         let round = std::mem::take(&mut self.round);
         self.summary += round;
-        if round.sampled > 0 && state.shared.config.loglevel == crate::log::Level::Debug {
+        if round.sampled > 0 && state.shared.config().loglevel == crate::log::Level::Debug {
             self.finished = Some((round, state.store.totals().keys));
         }
         round
@@ -126,14 +123,14 @@ impl Sweeper {
 
     fn report(&mut self, engine: &Engine, keys: usize) {
         if let Some((Swept { sampled, removed }, keys)) = self.finished.take() {
-            engine.log.debug(format_args!(
+            engine.logger.debug(format_args!(
                 "Sweep round: sampled {sampled}, removed {removed}, {keys} keys left"
             ));
         }
         if self.summary_is_due() {
             let Swept { sampled, removed } = std::mem::take(&mut self.summary);
             let took = std::mem::take(&mut self.summary_work);
-            engine.log.notice(format_args!(
+            engine.logger.notice(format_args!(
                 "Swept: sampled {sampled}, removed {removed}, {keys} keys left, took {took:.1?}"
             ));
             self.summarised_at = Some(Instant::now());
@@ -155,17 +152,17 @@ impl Sweeper {
             self.heap_peak = heap;
             engine.janitor.ask(Chore::Trim);
         }
-        let sweep = match state.shared.config.expiry_mode {
-            _ if state.shared.is_replica() => None,
+        let sweep = match state.shared.expiry_mode() {
+            _ if !state.shared.removes_due_keys() => None,
             ExpiryMode::Ordered => state.store.next_deadline(),
             ExpiryMode::Sampled => Some(self.next_sweep(state)),
         };
-        let timeout = state.shared.blocking.next_deadline().map(|(at, _)| at);
+        let timeout = state.shared.next_timeout();
         let wakes_at = [sweep, timeout]
             .into_iter()
             .flatten()
-            .fold(state.store.now + LONGEST_SLEEP_MS, u64::min);
-        state.shared.sweeper_wakes_at = wakes_at;
+            .fold(state.shared.now() + LONGEST_SLEEP_MS, u64::min);
+        state.shared.note_sweeper_sleeps_until(wakes_at);
         let micros = (wakes_at * 1000).saturating_sub(engine.clock.now_us());
         Duration::from_micros(micros.min(LONGEST_SLEEP_MS * 1000))
     }
@@ -189,15 +186,14 @@ mod tests {
             for jump in [DAY_US, -2 * DAY_US, 400 * DAY_US, -DAY_US] {
                 engine.clock.shift(jump);
                 state.read_clock();
-                let now = state.store.now;
+                let now = state.shared.now();
                 state.store.set_string(Key::new(b"due"), "v".into(), Expiry::At(now));
                 assert!((0..5).any(|_| !sweeper.slice(&mut state)), "it never rests");
                 assert_eq!(state.store.totals().keys, 1);
                 let sleep = sweeper.prepare_sleep(&engine, &mut state);
                 assert!(sleep <= Duration::from_millis(LONGEST_SLEEP_MS));
-                assert!(
-                    (now + 100..=now + LONGEST_SLEEP_MS).contains(&state.shared.sweeper_wakes_at)
-                );
+                let slept_until = engine.clock.now_us() / 1000 + sleep.as_millis() as u64;
+                assert!(slept_until >= now + 98, "it would spin");
             }
         }
     }

@@ -6,7 +6,7 @@ use super::stream::Stream;
 use super::worker::Worker;
 use crate::config::Config;
 use crate::engine::Engine;
-use crate::state::{Client, Peer, Role};
+use crate::state::{Counter, Peer, Role};
 use crate::sys::{Interest, Poller, Waker, socket};
 use std::fs::File;
 use std::io::{self, ErrorKind, Write};
@@ -98,29 +98,24 @@ impl Acceptor {
                 return refused.is_ok();
             }
             Err(error) => {
-                self.engine.log.verbose(format_args!("Could not accept a connection: {error}"))
+                self.engine.logger.verbose(format_args!("Could not accept a connection: {error}"))
             }
         }
         true
     }
 
     fn admit(&mut self, stream: Stream, peer: Peer, protocol: Protocol) {
-        let mut state = self.engine.lock();
-        let config = state.shared.config.clone();
-        let full = state.shared.clients.len() >= config.maxclients;
-        if let Some(refusal) =
-            full.then_some(TOO_MANY).or(is_shut_out(&config, &peer).then_some(PROTECTED))
-        {
-            drop(state);
+        let state = self.engine.lock_even_if_busy();
+        let config = state.shared.config().clone();
+        let refusal = if state.shared.clients().len() >= config.maxclients {
+            Some(TOO_MANY)
+        } else {
+            is_shut_out(&config, state.shared.acl().requires_password(), &peer).then_some(PROTECTED)
+        };
+        drop(state);
+        if let Some(refusal) = refusal {
             return self.refuse(stream, protocol, refusal);
         }
-        let authenticated = config.requirepass.is_none();
-        let mut client = Client::new(Role::Normal, peer, state.store.now);
-        client.authenticated = authenticated;
-        let gauges = client.gauges.clone();
-        let id = state.shared.clients.add(client);
-        state.shared.stats.counts.connections += 1;
-        drop(state);
 
         // These only fail on a connection that is already broken, which its worker will find.
         let _ = stream.set_nonblocking();
@@ -132,14 +127,18 @@ impl Acceptor {
         }
         let worker = self.accepted % self.workers.len();
         self.accepted += 1;
-        let connection = Connection::new(stream, protocol.translator(), id, authenticated, gauges);
+        let mut state = self.engine.lock_even_if_busy();
+        let id = state.shared.add_client(Role::Normal, peer);
+        state.shared.stats_mut().add(Counter::Connections, 1);
+        let connection = Connection::new(stream, protocol.translator(), id, &state.shared);
+        drop(state);
         if self.workers[worker].send(connection).is_ok() {
             self.engine.worker_wakers[worker].wake();
         }
     }
 
     fn refuse(&self, mut stream: Stream, protocol: Protocol, error: &str) {
-        self.engine.lock().shared.stats.counts.rejected_connections += 1;
+        self.engine.lock_even_if_busy().shared.stats_mut().add(Counter::RejectedConnections, 1);
         let mut message = Vec::new();
         match protocol.translator() {
             Some(mut translator) => translator.refuse(error, &mut message),
@@ -153,9 +152,8 @@ impl Acceptor {
     }
 }
 
-fn is_shut_out(config: &Config, peer: &Peer) -> bool {
-    let is_remote = peer.socket.is_some_and(|address| !address.ip().is_loopback());
-    is_remote && config.protected_mode && config.requirepass.is_none()
+fn is_shut_out(config: &Config, has_password: bool, peer: &Peer) -> bool {
+    peer.is_remote() && config.protected_mode && !has_password
 }
 
 #[cfg(test)]
@@ -166,12 +164,12 @@ mod tests {
     fn protected_mode_shuts_out_remote_clients_until_there_is_a_password() {
         let from = |address: &str| Peer { socket: address.parse().ok(), ..Peer::default() };
         let (remote, config) = (from("192.0.2.1:5000"), Config::default());
-        assert!(is_shut_out(&config, &remote));
+        assert!(is_shut_out(&config, false, &remote));
         assert!(
-            !is_shut_out(&config, &from("127.0.0.1:5000"))
-                && !is_shut_out(&config, &from("[::1]:5000"))
+            !is_shut_out(&config, false, &from("127.0.0.1:5000"))
+                && !is_shut_out(&config, false, &from("[::1]:5000"))
         );
-        assert!(!is_shut_out(&Config { protected_mode: false, ..config.clone() }, &remote));
-        assert!(!is_shut_out(&Config { requirepass: Some(b"x".into()), ..config }, &remote));
+        assert!(!is_shut_out(&Config { protected_mode: false, ..config.clone() }, false, &remote));
+        assert!(!is_shut_out(&config, true, &remote));
     }
 }

@@ -4,14 +4,15 @@ use super::stream::Stream;
 use super::translated::Translated;
 use crate::config::Config;
 use crate::engine::{Session, TURN_REQUESTS};
+use crate::protocols::translator::{Step, Translator};
 use crate::resp::{Limits, ProtocolError};
-use crate::state::{Class, ClientId, Closing, Gauges, Traffic};
+use crate::state::{
+    Class, ClientId, Closing, Counter, Gauges, Shared, SoftLimitTimer, Stats, Traffic,
+};
 use crate::sys::{Interest, socket};
-use crate::translator::{Step, Translator};
 use std::io::{self, ErrorKind};
 use std::os::fd::{AsFd, AsRawFd, RawFd};
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 /// Bytes sent to one client before the others get their turn.
@@ -22,7 +23,7 @@ const KEPT_WHILE_QUIET: usize = 1024;
 const QUIET: Duration = Duration::from_secs(1);
 /// How long a closing connection waits for its client to read, or to stop sending.
 const LINGER: Duration = Duration::from_secs(2);
-const LAST_REPLY_PATIENCE: Duration = Duration::from_secs(60);
+const LAST_REPLY_TIMEOUT: Duration = Duration::from_secs(60);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Phase {
@@ -33,6 +34,34 @@ pub enum Phase {
     /// connection and could take the last reply with it.
     Lingering,
     Closed,
+}
+
+/// Why the server drops a connection.
+#[derive(Clone, Copy)]
+pub enum Complaint {
+    TooMuchInput,
+    TooMuchOutput,
+    Unwatchable,
+}
+
+impl Complaint {
+    pub fn text(self) -> &'static str {
+        match self {
+            Self::TooMuchInput => "its requests passed client-query-buffer-limit",
+            Self::TooMuchOutput => {
+                "its unread output passed client-output-buffer-limit or maxmemory-clients"
+            }
+            Self::Unwatchable => "the system would not watch its socket",
+        }
+    }
+
+    pub fn count(self, stats: &mut Stats) {
+        match self {
+            Self::TooMuchInput => stats.add(Counter::DroppedForInput, 1),
+            Self::TooMuchOutput => stats.add(Counter::DroppedForOutput, 1),
+            Self::Unwatchable => {}
+        }
+    }
 }
 
 /// What a worker's connections did in one round.
@@ -48,8 +77,7 @@ pub struct Connection {
     translated: Option<Translated>,
     gauges: Arc<Gauges>,
     pub phase: Phase,
-    /// Why the server is dropping it, for the log.
-    pub complaint: Option<&'static str>,
+    pub complaint: Option<Complaint>,
     /// Every whole request that has arrived is parsed.
     starved: bool,
     input_ended: bool,
@@ -58,11 +86,10 @@ pub struct Connection {
     active_at: Instant,
     /// When it last had a request or changed phase.
     progressed_at: Instant,
-    over_soft_limit_since: Option<Instant>,
+    soft_limit_timer: SoftLimitTimer,
 
     // The worker's bookkeeping.
     pub registered: Interest,
-
     pub scheduled: bool,
 }
 
@@ -71,14 +98,13 @@ impl Connection {
         stream: Stream,
         translator: Option<Box<dyn Translator>>,
         id: ClientId,
-        authenticated: bool,
-        gauges: Arc<Gauges>,
+        shared: &Shared,
     ) -> Self {
         Self {
             stream,
-            session: Session::new(id, authenticated),
+            session: Session::new(id, shared),
             translated: translator.map(Translated::new),
-            gauges,
+            gauges: shared.clients()[id].gauges().clone(),
             phase: Phase::Open,
             complaint: None,
             starved: true,
@@ -86,9 +112,8 @@ impl Connection {
             fault: None,
             active_at: Instant::now(),
             progressed_at: Instant::now(),
-            over_soft_limit_since: None,
+            soft_limit_timer: SoftLimitTimer::default(),
             registered: Interest::READ,
-
             scheduled: false,
         }
     }
@@ -121,9 +146,7 @@ impl Connection {
     /// Brings its part of the total for `maxmemory-clients` up to date.
     #[inline]
     pub fn account(&self, traffic: &Traffic) {
-        let held = self.held_bytes();
-        traffic.account(self.gauges.held.load(Relaxed), held);
-        self.gauges.held.store(held, Relaxed);
+        self.gauges.set_held(self.held_bytes(), traffic);
     }
 
     /// Gives back empty buffers, except those worth keeping for a busy client.
@@ -149,14 +172,14 @@ impl Connection {
     }
 
     /// A stalled client is still read from, or one that sends a whole pipeline before it reads
-    /// would deadlock. Strangers get no such credit.
+    /// would deadlock. Unauthenticated clients get no such credit.
     #[inline]
     pub fn interest(&self) -> Interest {
         let refused = !self.session.status.authenticated && self.is_stalled();
         Interest { read: !self.input_ended && !refused, write: self.unsent() > 0 }
     }
 
-    pub fn drop_with(&mut self, complaint: &'static str) {
+    pub fn drop_with(&mut self, complaint: Complaint) {
         (self.phase, self.complaint) = (Phase::Closed, Some(complaint));
     }
 
@@ -194,13 +217,13 @@ impl Connection {
 
     /// Parses the next turn's requests, and returns how many are ready to run.
     #[inline]
-    pub fn prepare(&mut self, config: &Config, now: Instant) -> usize {
+    pub fn prepare(&mut self, config: &Config, password_required: bool, now: Instant) -> usize {
         if !self.has_work() {
             return 0;
         }
         if self.session.waiting() == 0 {
             let translated = self.translated.as_mut();
-            match translated.map(|t| t.advance(&mut self.session, config)) {
+            match translated.map(|t| t.advance(&mut self.session, config, password_required)) {
                 None => self.parse(config),
                 Some(Step::Read) => self.starved = true,
                 Some(Step::Run(_)) => self.progressed_at = now,
@@ -214,7 +237,7 @@ impl Connection {
     #[inline]
     fn parse(&mut self, config: &Config) {
         let authenticated = self.session.status.authenticated;
-        // A stranger's requests go one at a time, since AUTH changes the limits on the next.
+        // Before AUTH, requests go one at a time, since it changes the limits on the next.
         let most = if authenticated { TURN_REQUESTS } else { 1 };
         let limits = Limits { bulk_len: config.proto_max_bulk_len, authenticated };
         self.starved =
@@ -237,7 +260,7 @@ impl Connection {
         self.enter(Phase::Closing, now);
     }
 
-    /// Sends the round's replies, now that the log has had its say, and moves towards closing.
+    /// Sends the round's replies, now that the AOF has had its say, and moves towards closing.
     #[inline]
     pub fn finish(
         &mut self,
@@ -246,7 +269,7 @@ impl Connection {
         now: Instant,
         tally: &mut Tally,
     ) {
-        self.session.confirm_writes(logged);
+        self.session.release_write_replies(logged);
         let (exhausted, status) = (self.session.waiting() == 0, &self.session.status);
         let (answered, closing) = (exhausted && !status.parked, status.closing);
         if closing == Some(Closing::Now) || self.phase == Phase::Closed {
@@ -266,7 +289,7 @@ impl Connection {
             if let Some(fault) = self.fault.take_if(|_| answered && closing.is_none()) {
                 self.close_with(&fault, now);
             } else if input > config.client_query_buffer_limit {
-                self.complaint = Some("its requests passed client-query-buffer-limit");
+                self.complaint = Some(Complaint::TooMuchInput);
                 self.close_with(b"ERR the request is larger than client-query-buffer-limit", now);
             } else if closing.is_some()
                 || (self.input_ended && (self.is_blocked() || (answered && self.starved)))
@@ -274,7 +297,7 @@ impl Connection {
                 self.enter(Phase::Closing, now);
             }
         }
-        if !self.session.reply.overflowed {
+        if !self.session.reply.has_overflowed() {
             self.send(now, tally);
         }
         self.enforce_output_limit(now);
@@ -287,8 +310,8 @@ impl Connection {
             self.phase = Phase::Closed;
         }
 
-        self.gauges.input.store(self.session.parser.pending_bytes(), Relaxed);
-        self.gauges.output.store(self.unsent(), Relaxed);
+        self.gauges.set_unparsed(self.session.parser.pending_bytes());
+        self.gauges.set_unsent(self.unsent());
     }
 
     #[inline]
@@ -310,15 +333,9 @@ impl Connection {
     #[inline]
     fn enforce_output_limit(&mut self, now: Instant) {
         let (limit, unsent) = (self.session.status.limit, self.unsent());
-        let over = |bytes: usize| bytes > 0 && unsent > bytes;
-        let since = over(limit.soft).then(|| self.over_soft_limit_since.unwrap_or(now));
-        self.over_soft_limit_since = since;
-        let too_long =
-            since.is_some_and(|since| now - since >= Duration::from_secs(limit.soft_seconds));
-        if self.session.reply.overflowed || over(limit.hard) || too_long {
-            self.drop_with(
-                "its unread output passed client-output-buffer-limit or maxmemory-clients",
-            );
+        let is_over = self.soft_limit_timer.is_over(limit, unsent, now);
+        if is_over || self.session.reply.has_overflowed() {
+            self.drop_with(Complaint::TooMuchOutput);
         }
     }
 
@@ -332,7 +349,7 @@ impl Connection {
         let may_idle = config.timeout == 0 || status.parked || status.class != Class::Normal;
         let expired = match self.phase {
             Phase::Open => !may_idle && quiet_for.as_secs() >= config.timeout,
-            Phase::Closing => quiet_for.min(stuck_for) >= LAST_REPLY_PATIENCE,
+            Phase::Closing => quiet_for.min(stuck_for) >= LAST_REPLY_TIMEOUT,
             Phase::Lingering | Phase::Closed => stuck_for >= LINGER,
         };
         if expired {
@@ -342,7 +359,7 @@ impl Connection {
         {
             self.enter(Phase::Closing, now);
         }
-        self.phase != phase || self.held_bytes() != self.gauges.held.load(Relaxed)
+        self.phase != phase || self.held_bytes() != self.gauges.held()
     }
 }
 

@@ -2,9 +2,9 @@
 
 use super::stream::Stream;
 use crate::config::Config;
+use crate::protocols::translator::Translator;
 use crate::state::Peer;
 use crate::sys::socket::set_backlog;
-use crate::translator::Translator;
 use std::fmt::{self, Display};
 use std::io::{self, ErrorKind};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, TcpListener, ToSocketAddrs};
@@ -24,8 +24,8 @@ impl Protocol {
     pub(super) fn translator(self) -> Option<Box<dyn Translator>> {
         match self {
             Self::Resp => None,
-            Self::Http => Some(Box::new(crate::http::Http::new())),
-            Self::Binary => Some(Box::new(crate::binary::Binary::new())),
+            Self::Http => Some(Box::new(crate::protocols::http::Http::new())),
+            Self::Binary => Some(Box::new(crate::protocols::binary::Binary::new())),
         }
     }
 }

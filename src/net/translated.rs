@@ -4,8 +4,8 @@
 use crate::bytes::Rope;
 use crate::config::Config;
 use crate::engine::Session;
+use crate::protocols::translator::{Access, Step, Translator};
 use crate::resp::Frame;
-use crate::translator::{Access, Step, Translator};
 use std::time::Duration;
 
 pub struct Translated {
@@ -31,8 +31,12 @@ impl Translated {
 
     /// Offers the translator the session's input. The commands of a [`Step::Run`] are moved into
     /// the session.
-    pub fn advance(&mut self, session: &mut Session, config: &Config) -> Step {
-        let password_required = config.requirepass.is_some();
+    pub fn advance(
+        &mut self,
+        session: &mut Session,
+        config: &Config,
+        password_required: bool,
+    ) -> Step {
         let access = Access { password_required, authenticated: session.status.authenticated };
         let mut step = session
             .parser

@@ -1,15 +1,16 @@
 //! A pool thread. Each round it reads every ready socket, runs their requests in batches under
-//! the lock, hands the log to the kernel once, and only then replies.
+//! the lock, hands the AOF to the kernel once, and only then replies.
 
-use super::connection::{Connection, Phase, Tally};
+use super::connection::{Complaint, Connection, Phase, Tally};
 use crate::config::Config;
-use crate::engine::{Engine, Locked, TURN_REQUESTS, durability};
-use crate::state::{ClientId, Route};
-use crate::sys::{Interest, Poller};
+use crate::engine::{Engine, HOLD_TIME, Locked, TURN_REQUESTS, durability};
+use crate::limit::Limit;
+use crate::state::{ClientId, Counter, Route};
+use crate::sys::{Interest, Poller, Ready};
+use std::collections::VecDeque;
 use std::io;
 use std::os::fd::AsRawFd;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::Receiver;
 use std::time::{Duration, Instant};
 
@@ -21,19 +22,25 @@ pub struct Worker {
     number: usize,
     poller: Poller,
     arrivals: Receiver<Connection>,
-    /// A copy, refreshed whenever the lock is held.
+    /// Copies, refreshed whenever the lock is held.
     config: Arc<Config>,
-    /// By token.
+    password_required: bool,
+    /// By token. A connection is out of its place during its turn, so that a long script can run
+    /// rounds for the others.
     connections: Vec<Option<Box<Connection>>>,
     free_tokens: Vec<usize>,
+    ready: Vec<Ready>,
     /// The tokens of this round's connections.
     round: Vec<usize>,
     /// Those of them whose requests run under the next hold of the lock.
-    batch: Vec<usize>,
+    batch: VecDeque<usize>,
     /// Clients to unregister under the next hold of the lock.
-    departed: Vec<(ClientId, Option<&'static str>)>,
-    /// The log position that this round's replies depend on, if it took the lock.
+    departed: Vec<(ClientId, Option<Complaint>)>,
+    /// The AOF position that this round's replies depend on, if it took the lock.
     position: Option<u64>,
+    /// The last hold of the lock was long, so others go first next time.
+    held_long: bool,
+    next_tick: Instant,
     hashes: Vec<u32>,
     tally: Tally,
 }
@@ -42,65 +49,81 @@ impl Worker {
     pub fn new(engine: &Engine, number: usize, arrivals: Receiver<Connection>) -> io::Result<Self> {
         let mut poller = Poller::new()?;
         poller.add(engine.worker_wakers[number].as_raw_fd(), WAKER, Interest::READ)?;
+        let shared = &engine.lock().shared;
         Ok(Self {
             number,
             poller,
             arrivals,
-            config: engine.lock().shared.config.clone(),
+            config: shared.config().clone(),
+            password_required: shared.acl().requires_password(),
             connections: Vec::new(),
             free_tokens: Vec::new(),
+            ready: Vec::new(),
             round: Vec::new(),
-            batch: Vec::new(),
+            batch: VecDeque::new(),
             departed: Vec::new(),
             position: None,
+            held_long: false,
+            next_tick: Instant::now() + TICK,
             hashes: Vec::new(),
             tally: Tally::default(),
         })
     }
 
     pub fn run(mut self, engine: &Engine) {
-        let (mut ready, mut now) = (Vec::new(), Instant::now());
-        let mut next_tick = now + TICK;
+        let mut now = Instant::now();
         while !engine.is_stopping() {
+            let has_connections = self.free_tokens.len() < self.connections.len();
             let timeout = if self.round.is_empty() && self.departed.is_empty() {
-                (self.free_tokens.len() < self.connections.len()).then(|| next_tick - now)
+                has_connections.then(|| self.next_tick - now)
             } else {
                 Some(Duration::ZERO)
             };
-            self.poller.wait(&mut ready, timeout).expect("the poller is valid");
-            now = Instant::now();
-            let mut woken = false;
-            for ready in ready.drain(..) {
-                if ready.token == WAKER {
-                    woken = true;
-                } else if let Some(connection) = &mut self.connections[ready.token] {
-                    if ready.readable {
-                        connection.receive(now, &mut self.tally);
-                    }
-                    self.schedule(ready.token);
-                }
-            }
-            if woken {
-                engine.worker_wakers[self.number].reset();
-                self.welcome(engine);
-            }
-            if now >= next_tick {
-                next_tick = now + TICK;
-                self.tick(now);
-            }
-            self.execute(engine, woken, now);
-            self.reply(engine, now);
+            now = self.serve_round(engine, timeout);
         }
     }
 
+    /// Gives the time at which the wait for sockets ended.
+    fn serve_round(&mut self, engine: &Engine, timeout: Option<Duration>) -> Instant {
+        self.poller.wait(&mut self.ready, timeout).expect("the poller is valid");
+        let now = Instant::now();
+        let woken = self.receive(now);
+        if woken {
+            engine.worker_wakers[self.number].reset();
+            self.welcome(engine);
+        }
+        if now >= self.next_tick {
+            self.next_tick = now + TICK;
+            self.tick(now);
+        }
+        self.execute(engine, woken, now);
+        self.reply(engine, now);
+        now
+    }
+
+    /// Reads from every ready socket. True if another thread has woken this one.
     #[inline]
-    fn connection(&mut self, token: usize) -> &mut Connection {
-        self.connections[token].as_mut().expect("tokens in a round are in use")
+    fn receive(&mut self, now: Instant) -> bool {
+        let (mut ready, mut woken) = (std::mem::take(&mut self.ready), false);
+        for Ready { token, readable, .. } in ready.drain(..) {
+            if token == WAKER {
+                woken = true;
+            } else if let Some(connection) = &mut self.connections[token] {
+                if readable {
+                    connection.receive(now, &mut self.tally);
+                }
+                self.schedule(token);
+            }
+        }
+        self.ready = ready;
+        woken
     }
 
     #[inline]
     fn schedule(&mut self, token: usize) {
-        if !std::mem::replace(&mut self.connection(token).scheduled, true) {
+        if let Some(connection) = &mut self.connections[token]
+            && !std::mem::replace(&mut connection.scheduled, true)
+        {
             self.round.push(token);
         }
     }
@@ -112,21 +135,18 @@ impl Worker {
                 self.connections.len() - 1
             });
             if self.poller.add(connection.fd(), token, Interest::READ).is_err() {
-                connection.drop_with("the system would not watch its socket");
+                connection.drop_with(Complaint::Unwatchable);
             }
-            let (mut state, id) = (engine.lock(), connection.session.id);
-            state.shared.clients[id].route = Some(Route { worker: self.number, token });
-            // It may have been killed on its way here.
-            state.shared.clients.alert(id);
+            let (id, route) = (connection.session.id, Route { worker: self.number, token });
+            engine.lock_even_if_busy().shared.clients_mut().set_route(id, route);
             self.connections[token] = Some(Box::new(connection));
         }
     }
 
     fn tick(&mut self, now: Instant) {
         for token in 0..self.connections.len() {
-            if self.connections[token]
-                .as_mut()
-                .is_some_and(|connection| connection.tick(&self.config, now))
+            if let Some(connection) = &mut self.connections[token]
+                && connection.tick(&self.config, now)
             {
                 self.schedule(token);
             }
@@ -135,19 +155,18 @@ impl Worker {
 
     fn execute(&mut self, engine: &Engine, woken: bool, now: Instant) {
         // A blocked client that hung up must be gone before another's push can serve it.
-        for index in 0..self.round.len() {
-            let token = self.round[index];
-            if self.connection(token).phase == Phase::Closed {
-                self.batch.push(token);
-            }
-        }
+        let is_closed = |token: &&usize| {
+            self.connections[**token].as_ref().is_some_and(|it| it.phase == Phase::Closed)
+        };
+        self.batch.extend(self.round.iter().filter(is_closed));
         let mut requests = 0;
         for index in 0..self.round.len() {
-            let token = self.round[index];
-            let prepared =
-                self.connections[token].as_mut().map_or(0, |c| c.prepare(&self.config, now));
+            // Rounds inside a long script may have shortened this one.
+            let Some(&token) = self.round.get(index) else { break };
+            let Some(connection) = &mut self.connections[token] else { continue };
+            let prepared = connection.prepare(&self.config, self.password_required, now);
             if prepared > 0 {
-                self.batch.push(token);
+                self.batch.push_back(token);
                 requests += prepared;
             }
             if requests >= TURN_REQUESTS {
@@ -161,55 +180,74 @@ impl Worker {
     }
 
     fn run_batch(&mut self, engine: &Engine) {
-        let mut state = engine.lock();
+        if self.held_long {
+            engine.yield_to_a_waiter();
+        }
+        let mut state = engine.lock_even_if_busy();
         let locked_at = Instant::now();
+        state.shared.stats_mut().restart_stopwatch(locked_at);
         self.unregister_departed(&mut state);
+        self.warm_batch(&state);
+        while let Some(token) = self.batch.pop_front() {
+            self.run_turn(&mut state, token, locked_at);
+        }
+
+        state.shared.flush_feed();
+        while let Some(token) = state.shared.clients_mut().next_alerted(self.number) {
+            if let Some(connection) = &mut self.connections[token] {
+                connection.session.refresh(&mut state.shared);
+                connection.account(&engine.traffic);
+                self.schedule(token);
+            }
+        }
+        if !Arc::ptr_eq(&self.config, state.shared.config()) {
+            self.config = state.shared.config().clone();
+        }
+        self.password_required = state.shared.acl().requires_password();
+        self.position = Some(state.shared.journal().aof_buffer().position());
+        let held = locked_at.elapsed();
+        self.held_long = held > HOLD_TIME;
+        state.shared.stats_mut().add(Counter::LockHeldNanos, held.as_nanos() as u64);
+    }
+
+    #[inline]
+    fn warm_batch(&mut self, state: &Locked) {
         let batch = self.batch.iter().filter_map(|&token| self.connections[token].as_ref());
         state.warm(batch.map(|connection| &connection.session), &mut self.hashes);
         let mut hints = self.hashes.iter();
         for &token in &self.batch {
-            self.connections[token].iter_mut().for_each(|c| c.session.take_hints(&mut hints));
-        }
-        for index in 0..self.batch.len() {
-            self.run_turn(&mut state, self.batch[index], locked_at);
-        }
-        self.batch.clear();
-
-        state.shared.flush_feed();
-        while let Some(id) = state.shared.clients.next_alerted(self.number) {
-            if let Some(Route { token, .. }) = state.shared.clients[id].route {
-                state.deliver(&mut self.connection(token).session);
-                self.connection(token).account(&engine.traffic);
-                self.schedule(token);
+            if let Some(connection) = &mut self.connections[token] {
+                connection.session.take_hints(&mut hints);
             }
         }
-        if !Arc::ptr_eq(&self.config, &state.shared.config) {
-            self.config = state.shared.config.clone();
-        }
-        self.position = Some(state.shared.journal.log.position());
-        state.shared.stats.counts.lock_held += locked_at.elapsed();
     }
 
     #[inline]
     fn run_turn(&mut self, state: &mut Locked, token: usize, locked_at: Instant) {
-        let connection = self.connection(token);
+        let Some(mut connection) = self.connections[token].take() else { return };
+        let engine = state.engine();
         if connection.phase == Phase::Closed {
-            state.shared.clients.kill(connection.session.id);
+            state.shared.clients_mut().kill(connection.session.id);
         } else {
-            state.run_turn(&mut connection.session, locked_at);
-            connection.account(&state.shared.stats.traffic);
+            let mut serve_own_clients = || {
+                // They are all in the round, from which the next batch is made.
+                self.batch.clear();
+                self.serve_round(engine, Some(Duration::ZERO));
+            };
+            state.run_turn(&mut connection.session, locked_at, &mut serve_own_clients);
+            connection.account(&engine.traffic);
         }
+        self.connections[token] = Some(connection);
     }
 
     #[inline]
     fn unregister_departed(&mut self, state: &mut Locked) {
         for (id, complaint) in self.departed.drain(..) {
             if let Some(complaint) = complaint {
-                let address = &state.shared.clients[id].peer.address;
-                state
-                    .shared
-                    .log
-                    .warning(format_args!("Dropped the client at {address}: {complaint}"));
+                let address = &state.shared.clients()[id].peer().address;
+                let message = format!("Dropped the client at {address}: {}", complaint.text());
+                state.shared.logger().warning(message);
+                complaint.count(state.shared.stats_mut());
             }
             state.shared.remove_client(id);
         }
@@ -218,41 +256,59 @@ impl Worker {
     fn reply(&mut self, engine: &Engine, now: Instant) {
         let logged =
             self.position.take().map_or(Ok(()), |position| durability::commit(engine, position));
-        let (mut round, limit) = (std::mem::take(&mut self.round), self.config.maxmemory_clients);
-        let is_over =
-            |limit: usize| (1..engine.traffic.buffer_bytes.load(Relaxed)).contains(&limit);
-        round.retain(|&token| {
-            let Some(connection) = &mut self.connections[token] else { return false };
-            connection.finish(&self.config, &logged, now, &mut self.tally);
-            // Empty buffers are only kept while memory is plentiful, so they never cost anyone a connection.
-            connection.trim(!is_over(limit / 2));
-            let interest = connection.interest();
-            if std::mem::replace(&mut connection.registered, interest) != interest
-                && self.poller.modify(connection.fd(), token, interest).is_err()
-            {
-                connection.phase = Phase::Closed;
-            }
-            let closed = connection.phase == Phase::Closed;
-            connection.account(&engine.traffic);
-            connection.scheduled = connection.has_work();
-            if closed {
-                self.poller.remove(connection.fd());
-                self.departed.push((connection.session.id, connection.complaint));
-                self.connections[token] = None;
-                self.free_tokens.push(token);
-            }
-            self.connections[token].as_ref().is_some_and(|connection| connection.scheduled)
-        });
+        let mut round = std::mem::take(&mut self.round);
+        round.retain(|&token| self.finish_turn(engine, token, &logged, now));
         self.round = round;
 
         let Tally { received, sent } = std::mem::take(&mut self.tally);
-        engine.traffic.bytes_in.fetch_add(received as u64, Relaxed);
-        engine.traffic.bytes_out.fetch_add(sent as u64, Relaxed);
-        if is_over(limit) {
-            let closed = engine.lock().shared.clients.shed();
-            if closed > 0 {
-                engine.log.warning(format_args!("Dropped the {closed} largest clients: all buffers together passed maxmemory-clients"));
-            }
+        engine.traffic.count(received, sent);
+        if Limit::new(self.config.maxmemory_clients).is_exceeded_by(engine.traffic.buffer_bytes()) {
+            evict_clients(engine);
         }
+    }
+
+    /// Sends a connection's replies. True if it belongs in the next round too.
+    #[inline]
+    fn finish_turn(
+        &mut self,
+        engine: &Engine,
+        token: usize,
+        logged: &Result<(), String>,
+        now: Instant,
+    ) -> bool {
+        // One that is away is running the script that this round is inside of.
+        let Some(connection) = &mut self.connections[token] else { return true };
+        connection.finish(&self.config, logged, now, &mut self.tally);
+        // Empty buffers are only kept while memory is plentiful, so they cost nobody a connection.
+        let plenty = Limit::new(self.config.maxmemory_clients / 2);
+        connection.trim(!plenty.is_exceeded_by(engine.traffic.buffer_bytes()));
+        let interest = connection.interest();
+        if std::mem::replace(&mut connection.registered, interest) != interest
+            && self.poller.modify(connection.fd(), token, interest).is_err()
+        {
+            connection.phase = Phase::Closed;
+        }
+        connection.account(&engine.traffic);
+        connection.scheduled = connection.has_work();
+        if connection.phase != Phase::Closed {
+            return connection.scheduled;
+        }
+        self.poller.remove(connection.fd());
+        self.departed.push((connection.session.id, connection.complaint));
+        self.connections[token] = None;
+        self.free_tokens.push(token);
+        false
+    }
+}
+
+fn evict_clients(engine: &Engine) {
+    let mut state = engine.lock_even_if_busy();
+    let closed = state.shared.clients_mut().evict_largest();
+    state.shared.stats_mut().add(Counter::EvictedClients, closed as u64);
+    drop(state);
+    if closed > 0 {
+        engine.logger.warning(format_args!(
+            "Dropped the {closed} largest clients: all buffers together passed maxmemory-clients"
+        ));
     }
 }

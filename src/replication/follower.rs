@@ -33,7 +33,7 @@ impl<E: std::error::Error> From<E> for Stop {
 pub fn run(engine: &Engine, primary: &(String, u16), generation: u64) {
     let (name, mut pause, mut last_cause) =
         (format!("{}:{}", primary.0, primary.1), RETRY.0, String::new());
-    engine.log.notice(format_args!("Following the primary at {name}"));
+    engine.logger.notice(format_args!("Following the primary at {name}"));
     loop {
         let (stop, client) = match Wire::connect(engine, primary, generation) {
             Ok(wire) => {
@@ -46,18 +46,18 @@ pub fn run(engine: &Engine, primary: &(String, u16), generation: u64) {
         let mut state = engine.lock();
         client.into_iter().for_each(|id| state.shared.remove_client(id));
         let is_outdated = |state: &State| {
-            engine.is_stopping() || state.shared.replication.link.generation != generation
+            engine.is_stopping() || state.shared.replication().link.generation != generation
         };
         if is_outdated(&state) {
             return;
         }
-        let link = &mut state.shared.replication.link;
+        let link = &mut state.shared.replication_mut().link;
         if std::mem::take(&mut link.phase) == LinkPhase::Connected {
             (link.down_since, pause, last_cause) = (Some(Instant::now()), RETRY.0, String::new());
         }
         match stop {
             Stop::Refused(cause) => {
-                engine.log.warning(format_args!(
+                engine.logger.warning(format_args!(
                     "Replication from {name} stopped: {cause}. Remove the cause, then repeat REPLICAOF"
                 ));
                 link.failure = Some(cause);
@@ -65,7 +65,7 @@ pub fn run(engine: &Engine, primary: &(String, u16), generation: u64) {
             }
             Stop::Broken(cause) if cause != last_cause => {
                 engine
-                    .log
+                    .logger
                     .warning(format_args!("No link to the primary at {name}, retrying: {cause}"));
                 last_cause = cause;
             }
@@ -94,11 +94,11 @@ impl<'a> Link<'a> {
             ["+FULLRESYNC", id, offset] => self.full_sync(id, offset.parse()?)?,
             ["+CONTINUE", ref new_id @ ..] => {
                 let shared = &mut self.wire().lock()?.shared;
-                if let Some(&id) = new_id.first().filter(|&&id| id != shared.replication.id) {
-                    shared.replication.rename(id.into());
+                if let Some(&id) = new_id.first().filter(|&&id| id != shared.replication().id) {
+                    shared.replication_mut().rename(id.into());
                     shared.drop_replicas();
                 }
-                self.engine.log.notice("Resumed from the primary's backlog");
+                self.engine.logger.notice("Resumed from the primary's backlog");
             }
             _ => return Err(Stop::Broken(format!("PSYNC got {answer}"))),
         }
@@ -123,7 +123,7 @@ impl<'a> Link<'a> {
     /// Returns the answer to PSYNC.
     fn handshake(&mut self) -> Result<String, Stop> {
         let mut state = self.wire().lock()?;
-        let (config, replication) = (state.shared.config.clone(), &mut state.shared.replication);
+        let (config, replication) = (state.shared.config().clone(), state.shared.replication_mut());
         replication.link.phase = LinkPhase::Handshake;
         let (id, wanted) = match replication.backlog {
             Some(_) => (replication.id.clone(), (replication.offset + 1).to_string()),
@@ -153,7 +153,7 @@ impl<'a> Link<'a> {
     /// Loads beside the old data, which is served until the new is known to be whole.
     fn full_sync(&mut self, id: &str, offset: u64) -> Result<(), Stop> {
         let (started, mut state) = (Instant::now(), self.wire().lock()?);
-        state.shared.replication.link.phase = LinkPhase::Sync;
+        state.shared.replication_mut().link.phase = LinkPhase::Sync;
         let mut fresh = state.store.empty_like();
         drop(state);
 
@@ -174,14 +174,14 @@ impl<'a> Link<'a> {
         let State { store, shared } = &mut *state;
         (0..store.databases())
             .for_each(|db| shared.database_replaced(store, db, Some((&fresh, db))));
-        shared.changes += (store.totals().keys + keys) as u64;
+        shared.count_changes(store.totals().keys + keys);
         store.replace_contents(fresh);
         shared.start_history(id.into(), offset);
         shared.drop_replicas();
-        shared.replication.link.db = db;
+        shared.replication_mut().link.db = db;
         durability::dataset_replaced(&mut state);
         drop(state);
-        self.engine.log.notice(format_args!(
+        self.engine.logger.notice(format_args!(
             "Loaded {keys} keys from the primary in {:.2?}",
             started.elapsed()
         ));
@@ -191,10 +191,11 @@ impl<'a> Link<'a> {
     fn stream(&mut self) -> Result<std::convert::Infallible, Stop> {
         let (peer, mut state) = (self.wire().peer()?, self.wire().lock()?);
         let mut replayer = Replayer::new(&mut state, Role::Primary, peer);
-        state.shared.clients[replayer.id].db = state.shared.replication.link.db;
-        state.shared.replication.link.phase = LinkPhase::Connected;
+        let db = state.shared.replication().link.db;
+        state.shared.client_mut(replayer.id()).select(db);
+        state.shared.replication_mut().link.phase = LinkPhase::Connected;
         (self.wire().client, self.wire().applied) =
-            (Some(replayer.id), Some(state.shared.replication.offset));
+            (Some(replayer.id()), Some(state.shared.replication().offset));
         drop(state);
         self.wire().confirm()?;
 
@@ -240,8 +241,9 @@ impl<'a> Link<'a> {
         }
         let shared = &mut state.shared;
         shared.extend_stream(&relay.whole);
-        shared.replication.link.db = shared.clients[replayer.id].db;
-        let (offset, position) = (shared.replication.offset, shared.journal.log.position());
+        shared.replication_mut().link.db = shared.clients()[replayer.id()].db();
+        let (offset, position) =
+            (shared.replication().offset, shared.journal().aof_buffer().position());
         drop(state);
         relay.whole.clear();
         relay.whole.trim(1 << 20);

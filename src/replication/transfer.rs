@@ -4,7 +4,7 @@ use crate::bytes::Bytes;
 use crate::engine::{Engine, Locked};
 use crate::persist::rdb::Writer;
 use crate::state::replication::{Phase, Transfer};
-use crate::state::{ClientId, Closing};
+use crate::state::{Class, ClientId, Closing};
 use std::io::{self, Write};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -14,13 +14,13 @@ const WINDOW: usize = 2 << 20;
 const PIECE: usize = 256 * 1024;
 
 pub fn send_next(engine: &Engine) {
-    let Some(transfer) = engine.lock().shared.replication.transfers.pop() else { return };
+    let Some(transfer) = engine.lock().shared.replication_mut().transfers.pop() else { return };
     let sent = send(engine, &transfer);
     let mut state = engine.lock();
     state.store.end_snapshot(transfer.snapshot);
     if let Err(error) = sent {
-        engine.log.notice(format_args!("A full sync ended early: {error}"));
-        state.shared.clients.kill(transfer.client);
+        engine.logger.notice(format_args!("A full sync ended early: {error}"));
+        state.shared.clients_mut().kill(transfer.client);
     }
 }
 
@@ -40,10 +40,10 @@ fn send(engine: &Engine, transfer: &Transfer) -> io::Result<()> {
     let mut state = replica.push(marker.as_deref().unwrap_or_default().as_bytes())?;
     let shared = &mut state.shared;
     if transfer.announced.wants_snapshot_only {
-        shared.clients[transfer.client].closing = Some(Closing::AfterReply);
+        shared.clients_mut().close(transfer.client, Closing::AfterReply);
     } else if marker.is_none() {
         shared.put_online(transfer.client);
-    } else if let Some(replica) = shared.replication.replica_mut(transfer.client) {
+    } else if let Some(replica) = shared.replication_mut().replica_mut(transfer.client) {
         (replica.phase, replica.heard_at) = (Phase::Loading, Instant::now());
     }
     Ok(())
@@ -72,8 +72,11 @@ impl<'a> Outlet<'a> {
     /// Takes the lock, unless the replica is gone.
     fn lock(&self) -> io::Result<Locked<'a>> {
         let state = self.engine.lock_politely();
-        let is_there =
-            state.shared.clients.get(self.client).is_some_and(|client| client.closing.is_none());
+        let is_there = state
+            .shared
+            .clients()
+            .get(self.client)
+            .is_some_and(|client| client.closing().is_none());
         if !is_there || self.engine.is_stopping() {
             return Err(io::Error::other("the replica is gone"));
         }
@@ -86,16 +89,14 @@ impl<'a> Outlet<'a> {
         loop {
             let mut state = self.lock()?;
             let shared = &mut state.shared;
-            let limit = shared.config.client_output_buffer_limit.replica;
-            let window = [limit.hard, limit.soft]
-                .iter()
-                .filter(|&&l| l > 0)
-                .fold(WINDOW, |w, l| w.min(l / 2));
-            if shared.clients[self.client].unsent_bytes() <= window {
-                shared.clients.push(self.client, |reply| reply.out.push(Bytes::Shared(&piece)));
+            let window = WINDOW.min(shared.clients().output_limit(Class::Replica).safe_window());
+            if shared.clients()[self.client].unsent_bytes() <= window {
+                shared
+                    .clients_mut()
+                    .push(self.client, |reply| reply.out.push(Bytes::Shared(&piece)));
                 return Ok(state);
             }
-            if started.elapsed().as_secs() > shared.config.repl_timeout {
+            if started.elapsed().as_secs() > shared.config().repl_timeout {
                 return Err(io::Error::other("the replica stopped reading"));
             }
             drop(state);

@@ -63,14 +63,14 @@ impl<'a> Wire<'a> {
     pub fn lock(&self) -> io::Result<Locked<'a>> {
         let mut state = self.engine.lock_politely();
         let shared = &mut state.shared;
-        let killed = self.client.is_some_and(|id| shared.clients[id].closing.is_some());
+        let killed = self.client.is_some_and(|id| shared.clients()[id].closing().is_some());
         if killed
             || self.engine.is_stopping()
-            || shared.replication.link.generation != self.generation
+            || shared.replication().link.generation != self.generation
         {
             return Err(io::Error::other("the link was closed from this side"));
         }
-        shared.replication.link.heard_at = Some(self.heard_at);
+        shared.replication_mut().link.heard_at = Some(self.heard_at);
         Ok(state)
     }
 
@@ -94,7 +94,7 @@ impl Read for Wire<'_> {
         loop {
             if self.checked_at.elapsed() >= POLL / 2 {
                 self.checked_at = Instant::now();
-                if waiting_since.elapsed().as_secs() > self.lock()?.shared.config.repl_timeout {
+                if waiting_since.elapsed().as_secs() > self.lock()?.shared.config().repl_timeout {
                     return Err(io::Error::other(
                         "the primary was silent for longer than repl-timeout",
                     ));

@@ -1,20 +1,22 @@
-//! Writing replies in the client's protocol version.
+//! Writing replies: in the client's protocol version, or as values for a script.
 
+use super::values::{self, ReplyValues};
 use crate::bytes::{Bytes, Mark, Rope};
 use crate::number::{Decimal, float::format_double};
 
 pub struct Reply {
     pub out: Rope,
     pub resp3: bool,
-    /// Strings that would take `out` past this many bytes are dropped, and set `overflowed`.
-    pub limit: usize,
-    /// The output is broken, and the connection must close without sending it.
-    pub overflowed: bool,
+    /// Whether `out` holds values rather than RESP.
+    is_sink: bool,
+    /// Strings that would take `out` past this many bytes are dropped, and the reply overflows.
+    limit: usize,
+    overflowed: bool,
 }
 
 impl Default for Reply {
     fn default() -> Self {
-        Self { out: Rope::default(), resp3: false, limit: usize::MAX, overflowed: false }
+        Self::new(false)
     }
 }
 
@@ -37,27 +39,124 @@ fn line(out: &mut Vec<u8>, kind: u8, text: &[u8]) {
 }
 
 #[inline]
-fn bulk(out: &mut Rope, bytes: Bytes) {
-    header(out.tail(), b'$', bytes.len() as i64);
+fn string(out: &mut Rope, kind: u8, bytes: Bytes) {
+    header(out.tail(), kind, bytes.len() as i64);
     out.push(bytes);
     out.tail().extend_from_slice(b"\r\n");
 }
 
-/// Appends a request, as clients, the log and replication write it.
+/// Appends a request, as clients, the AOF and replication write it.
 #[inline]
 pub fn encode_request<'a>(out: &mut Rope, words: impl ExactSizeIterator<Item = Bytes<'a>>) {
     header(out.tail(), b'*', words.len() as i64);
-    words.for_each(|word| bulk(out, word));
+    words.for_each(|word| string(out, b'$', word));
 }
 
 impl Reply {
-    #[inline]
-    pub fn ok(&mut self) {
-        self.out.tail().extend_from_slice(b"+OK\r\n");
+    pub fn new(resp3: bool) -> Self {
+        Self { out: Rope::default(), resp3, is_sink: false, limit: usize::MAX, overflowed: false }
     }
 
-    pub fn status(&mut self, text: &str) {
-        self.one_line(b'+', text.as_bytes());
+    /// A reply that is read back with [`Reply::values`], and never sent.
+    pub fn sink() -> Self {
+        Self { is_sink: true, ..Self::default() }
+    }
+
+    /// What a sink holds.
+    #[inline]
+    pub fn values(&mut self) -> ReplyValues<'_> {
+        debug_assert!(self.is_sink);
+        ReplyValues(self.out.tail())
+    }
+
+    /// Empties it, and ends any overflow.
+    pub fn clear(&mut self) {
+        self.out.clear();
+        self.overflowed = false;
+    }
+
+    #[inline]
+    pub fn set_limit(&mut self, bytes: usize) {
+        self.limit = bytes;
+    }
+
+    /// Whether part of the output was dropped. The connection must then close without sending it.
+    #[inline]
+    pub fn has_overflowed(&self) -> bool {
+        self.overflowed
+    }
+
+    pub fn overflow(&mut self) {
+        self.overflowed = true;
+    }
+
+    #[inline]
+    pub fn mark(&self) -> Mark {
+        self.out.mark()
+    }
+
+    /// Takes back what was written after `mark`.
+    pub fn truncate(&mut self, mark: Mark) {
+        self.out.truncate(mark);
+    }
+
+    #[inline]
+    pub fn truncate_if_overflowed(&mut self, mark: Mark) {
+        if self.overflowed || self.out.len() > self.limit {
+            self.overflow();
+            self.truncate(mark);
+        }
+    }
+
+    pub fn append(&mut self, other: &Self) {
+        self.out.append(&other.out);
+    }
+
+    #[inline]
+    fn header(&mut self, kind: u8, number: i64) {
+        if self.is_sink {
+            values::write_header(self.out.tail(), kind, number);
+        } else {
+            header(self.out.tail(), kind, number);
+        }
+    }
+
+    /// A type whose text ends with its line.
+    fn one_line(&mut self, kind: u8, text: &[u8]) {
+        if self.is_sink {
+            return self.string(kind, text.into());
+        }
+        let unbroken = |&byte: &u8| if byte == b'\r' || byte == b'\n' { b' ' } else { byte };
+        let out = self.out.tail();
+        out.push(kind);
+        out.extend(text.iter().map(unbroken));
+        out.extend_from_slice(b"\r\n");
+    }
+
+    /// A type whose text follows its length.
+    #[inline]
+    fn string(&mut self, kind: u8, bytes: Bytes) {
+        if self.out.len() + bytes.len() > self.limit {
+            self.overflow();
+        } else if self.is_sink {
+            values::write_header(self.out.tail(), kind, bytes.len() as i64);
+            self.out.tail().extend_from_slice(&bytes);
+        } else {
+            string(&mut self.out, kind, bytes);
+        }
+    }
+
+    #[inline]
+    pub fn ok(&mut self) {
+        if self.is_sink {
+            self.status("OK");
+        } else {
+            self.out.tail().extend_from_slice(b"+OK\r\n");
+        }
+    }
+
+    pub fn status(&mut self, text: &(impl AsRef<[u8]> + ?Sized)) {
+        self.one_line(b'+', text.as_ref());
     }
 
     /// `text` starts with its code, such as `ERR`.
@@ -65,18 +164,9 @@ impl Reply {
         self.one_line(b'-', text);
     }
 
-    fn one_line(&mut self, kind: u8, text: &[u8]) {
-        let out = self.out.tail();
-        out.push(kind);
-        out.extend(
-            text.iter().map(|&byte| if byte == b'\r' || byte == b'\n' { b' ' } else { byte }),
-        );
-        out.extend_from_slice(b"\r\n");
-    }
-
     #[inline]
     pub fn integer(&mut self, value: i64) {
-        header(self.out.tail(), b':', value);
+        self.header(b':', value);
     }
 
     #[inline]
@@ -90,14 +180,22 @@ impl Reply {
         self.integer(value.into());
     }
 
+    /// 1 or 0 under RESP2.
+    pub fn boolean(&mut self, value: bool) {
+        match (self.resp3, self.is_sink) {
+            (false, _) => self.flag(value),
+            (true, true) => self.header(b'#', value.into()),
+            (true, false) => self.one_line(b'#', if value { b"t" } else { b"f" }),
+        }
+    }
+
+    pub fn big_number(&mut self, digits: &[u8]) {
+        if self.resp3 { self.one_line(b'(', digits) } else { self.bulk(digits) }
+    }
+
     #[inline]
     pub fn bulk<'a>(&mut self, bytes: impl Into<Bytes<'a>>) {
-        let bytes = bytes.into();
-        if self.out.len() + bytes.len() > self.limit {
-            self.overflowed = true;
-        } else {
-            bulk(&mut self.out, bytes);
-        }
+        self.string(b'$', bytes.into());
     }
 
     #[inline]
@@ -115,24 +213,39 @@ impl Reply {
     }
 
     #[inline]
+    fn null_or(&mut self, in_resp2: &[u8]) {
+        if self.is_sink {
+            self.header(b'_', 0);
+        } else {
+            self.out.tail().extend_from_slice(if self.resp3 { b"_\r\n" } else { in_resp2 });
+        }
+    }
+
+    #[inline]
     pub fn null(&mut self) {
-        self.out.tail().extend_from_slice(if self.resp3 { b"_\r\n" } else { b"$-1\r\n" });
+        self.null_or(b"$-1\r\n");
     }
 
     pub fn null_array(&mut self) {
-        self.out.tail().extend_from_slice(if self.resp3 { b"_\r\n" } else { b"*-1\r\n" });
+        self.null_or(b"*-1\r\n");
     }
 
     pub fn double(&mut self, value: f64) {
-        let text = format_double(value);
-        if self.resp3 { line(self.out.tail(), b',', &text) } else { self.bulk(&*text) }
+        match (self.resp3, self.is_sink) {
+            (false, _) => self.bulk(&*format_double(value)),
+            (true, true) => self.header(b',', value.to_bits() as i64),
+            (true, false) => line(self.out.tail(), b',', &format_double(value)),
+        }
     }
 
     /// Text for people, such as INFO's.
     pub fn verbatim(&mut self, text: &str) {
+        self.verbatim_as(b"txt", text.as_bytes());
+    }
+
+    pub fn verbatim_as(&mut self, format: &[u8; 3], text: &[u8]) {
         if self.resp3 {
-            header(self.out.tail(), b'=', text.len() as i64 + 4);
-            self.out.tail().extend_from_slice(&[b"txt:", text.as_bytes(), b"\r\n"].concat());
+            self.string(b'=', Bytes::Plain(&[format, &b":"[..], text].concat()));
         } else {
             self.bulk(text);
         }
@@ -141,27 +254,58 @@ impl Reply {
     /// Starts an array; `len` replies must follow.
     #[inline]
     pub fn array(&mut self, len: usize) {
-        header(self.out.tail(), b'*', len as i64);
+        self.header(b'*', len as i64);
     }
 
     /// Starts a map; a name and a value must follow for each pair.
     pub fn map(&mut self, pairs: usize) {
-        if self.resp3 { header(self.out.tail(), b'%', pairs as i64) } else { self.array(2 * pairs) }
+        if self.resp3 { self.header(b'%', pairs as i64) } else { self.array(2 * pairs) }
+    }
+
+    /// Writes a name in a map. Its value must follow.
+    pub fn field(&mut self, name: &str) -> &mut Self {
+        self.bulk(name);
+        self
     }
 
     pub fn set(&mut self, len: usize) {
-        header(self.out.tail(), if self.resp3 { b'~' } else { b'*' }, len as i64);
+        self.header(if self.resp3 { b'~' } else { b'*' }, len as i64);
     }
 
     pub fn push(&mut self, len: usize) {
-        header(self.out.tail(), if self.resp3 { b'>' } else { b'*' }, len as i64);
+        self.header(if self.resp3 { b'>' } else { b'*' }, len as i64);
     }
 
     /// An array whose length is only known afterwards: `write` returns how many items it wrote.
     pub fn counted_array(&mut self, write: impl FnOnce(&mut Self) -> usize) {
-        let start: Mark = self.out.mark();
-        let (len, mut prefix) = (write(self), Vec::new());
-        header(&mut prefix, b'*', len as i64);
-        self.out.replace(start..start, &prefix);
+        let start = self.mark();
+        let mut prefix = Self { is_sink: self.is_sink, ..Self::default() };
+        prefix.array(write(self));
+        self.out.replace(start..start, prefix.out.tail());
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::resp::ReplyValue::*;
+
+    #[test]
+    fn a_sink_gives_back_what_each_protocol_version_would_say() {
+        for resp3 in [false, true] {
+            let mut sink = Reply { resp3, ..Reply::sink() };
+            sink.counted_array(|reply| {
+                reply.map(1);
+                reply.bulk("a\r\n");
+                reply.double(1.5);
+                reply.null_array();
+                reply.ok();
+                3
+            });
+            let (map, double) =
+                if resp3 { (Map(1), Double(1.5)) } else { (Array(2), Bulk(b"1.5")) };
+            let expected = [Array(3), map, Bulk(b"a\r\n"), double, Null, Status(b"OK")];
+            assert_eq!(sink.values().collect::<Vec<_>>(), expected);
+        }
     }
 }

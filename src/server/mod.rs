@@ -8,7 +8,7 @@ pub use builder::Builder;
 pub use program::main;
 
 use crate::engine::Engine;
-use crate::state::{Shutdown, Signal};
+use crate::state::ShutdownRequest;
 use std::io;
 use std::net::{Ipv4Addr, SocketAddr, ToSocketAddrs};
 use std::sync::Arc;
@@ -77,7 +77,7 @@ impl Server {
     /// The clock keeps running from there.
     pub fn advance_clock(&self, by: Duration) {
         self.engine.clock.shift(by.as_micros().try_into().unwrap_or(i64::MAX));
-        self.engine.lock().shared.clients.wakeups.everyone(0);
+        self.engine.lock_even_if_busy().shared.wake_everyone();
     }
 
     /// Blocks until `SHUTDOWN`, a handled signal or an internal error stops the server.
@@ -92,10 +92,8 @@ impl Server {
     }
 
     fn ask_to_stop(&self) {
-        let shared = &mut self.engine.lock().shared;
-        let shutdown = shared.shutdown.get_or_insert_with(Shutdown::default);
-        (shutdown.now, shutdown.force) = (true, true);
-        shared.signal(Signal::Supervisor);
+        let request = ShutdownRequest { now: true, force: true, ..ShutdownRequest::default() };
+        self.engine.lock_even_if_busy().shared.request_shutdown(request);
     }
 
     fn join(&mut self) -> io::Result<()> {

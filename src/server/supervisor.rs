@@ -3,16 +3,13 @@
 use crate::engine::{Engine, durability};
 use crate::log::Logger;
 use crate::net::{Acceptor, Listeners};
-use crate::state::Shutdown;
+use crate::state::ShutdownRequest;
 use crate::sys::process;
 use std::io;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
-
-/// How long a shutdown waits for replicas to catch up.
-const REPLICA_PATIENCE: Duration = Duration::from_secs(10);
 
 /// Removed on drop.
 pub struct PidFile(PathBuf);
@@ -59,7 +56,7 @@ impl Supervisor {
             engine.stop_on_panic("accept", || served = supervisor.serve());
             let result = engine.finish().and(served);
             drop(pidfile);
-            result.inspect(|()| engine.log.notice("Stopped"))
+            result.inspect(|()| engine.logger.notice("Stopped"))
         })
     }
 
@@ -70,54 +67,49 @@ impl Supervisor {
             if self.pending_shutdown().is_none() {
                 continue;
             }
-            self.engine.log.notice("Shutting down");
-            let Some(shutdown) = self.let_replicas_catch_up()? else { continue };
-            let Err(error) = durability::prepare_shutdown(&self.engine, shutdown.save) else {
+            self.engine.logger.notice("Shutting down");
+            self.let_replicas_catch_up()?;
+            let committed = self.engine.lock_even_if_busy().shared.commit_to_shutdown();
+            let Some(request) = committed else { continue };
+            let Err(error) = durability::prepare_shutdown(&self.engine, request.save) else {
                 break;
             };
             let mut state = self.engine.lock();
-            if state.shared.shutdown.is_some_and(|shutdown| shutdown.force) {
+            if state.shared.shutdown().request().is_some_and(|request| request.force) {
                 return Err(error);
             }
-            self.engine
-                .log
-                .warning(format_args!("Not shutting down, since data would be lost: {error}"));
+            let logger = &self.engine.logger;
+            logger.warning(format_args!("Not shutting down, since data would be lost: {error}"));
             state.shared.cancel_shutdown();
         }
         Ok(())
     }
 
     /// The shutdown that a client, the handle or a signal has asked for.
-    fn pending_shutdown(&mut self) -> Option<Shutdown> {
-        let shutdown = &mut self.engine.lock().shared.shutdown;
+    fn pending_shutdown(&mut self) -> Option<ShutdownRequest> {
+        let shared = &mut self.engine.lock_even_if_busy().shared;
         let arrived = process::stop_signals();
-        if self
-            .signals_seen
-            .as_mut()
-            .is_some_and(|seen| std::mem::replace(seen, arrived) != arrived)
-        {
+        if self.signals_seen.is_some_and(|seen| seen != arrived) {
+            self.signals_seen = Some(arrived);
             // A second signal says not to wait.
-            *shutdown = Some(Shutdown { now: shutdown.is_some(), ..shutdown.unwrap_or_default() });
+            let now = shared.shutdown().request().is_some();
+            shared.request_shutdown(ShutdownRequest { now, ..ShutdownRequest::default() });
         }
-        *shutdown
+        shared.shutdown().request()
     }
 
-    /// `None` if the shutdown was aborted meanwhile.
-    fn let_replicas_catch_up(&mut self) -> io::Result<Option<Shutdown>> {
-        let (started, mut state) = (Instant::now(), self.engine.lock());
-        let offset = state.shared.stream_offset();
-        state.shared.request_confirmations();
-        drop(state);
-        while let Some(shutdown) = self.pending_shutdown() {
-            let state = self.engine.lock();
-            let lagging =
-                state.shared.replication.online().any(|r| r.confirms && r.confirmed < offset);
-            drop(state);
-            if shutdown.now || !lagging || started.elapsed() > REPLICA_PATIENCE {
-                return Ok(Some(shutdown));
+    /// Also returns when the shutdown is aborted, is made urgent or has waited long enough.
+    fn let_replicas_catch_up(&mut self) -> io::Result<()> {
+        let started = Instant::now();
+        while let Some(request) = self.pending_shutdown() {
+            let mut state = self.engine.lock_even_if_busy();
+            let timeout = Duration::from_secs(state.shared.config().shutdown_timeout);
+            if request.now || started.elapsed() >= timeout || !state.shared.ask_lagging_replicas() {
+                break;
             }
+            drop(state);
             self.acceptor.accept_for(Some(Duration::from_millis(10)))?;
         }
-        Ok(None)
+        Ok(())
     }
 }

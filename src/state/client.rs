@@ -1,11 +1,15 @@
 //! What the server knows of one client.
 
-use super::Parked;
-use crate::resp::{OwnedRequest, Reply};
-use std::collections::BTreeSet;
+use super::acl::Login;
+use super::blocking::Parked;
+use super::clients::Outbox;
+use super::pubsub::Subscriptions;
+use super::replication::Announced;
+use super::traffic::Gauges;
+use super::transaction::Transaction;
+use super::watching::Watches;
 use std::net::SocketAddr;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub enum Role {
@@ -15,7 +19,7 @@ pub enum Role {
     Replica,
     /// The link to this server's primary.
     Primary,
-    /// The log, at start-up.
+    /// The AOF, at start-up.
     Replay,
 }
 
@@ -45,13 +49,18 @@ pub struct Peer {
     pub fd: i32,
 }
 
-/// Buffer sizes, which the connection's thread updates without the lock.
+impl Peer {
+    pub fn is_remote(&self) -> bool {
+        self.socket.is_some_and(|address| !address.ip().is_loopback())
+    }
+}
+
+/// What a client says about itself. It changes nothing but how the client is listed.
 #[derive(Default)]
-pub struct Gauges {
-    pub input: AtomicUsize,
-    pub output: AtomicUsize,
-    /// Its part of [`super::Traffic::buffer_bytes`].
-    pub held: AtomicUsize,
+pub struct Labels {
+    pub name: String,
+    pub library_name: String,
+    pub library_version: String,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -65,85 +74,85 @@ pub enum ReplyMode {
     #[default]
     On,
     Off,
+    /// The running request is `CLIENT REPLY SKIP`.
     SkipNext,
+    /// The running request is the one after that.
+    Skipping,
 }
 
-#[derive(Default)]
-pub struct Transaction {
-    pub queue: Vec<OwnedRequest>,
-    pub held_bytes: usize,
-    /// The union of the queued commands' flags.
-    pub flags: u32,
-    /// A command was refused, so EXEC will be too.
-    pub failed: bool,
-}
-
-pub struct WatchedKey {
-    pub db: usize,
-    pub key: Vec<u8>,
-    pub was_alive: bool,
-}
-
-#[derive(Default)]
 pub struct Client {
-    pub role: Role,
-    /// `None` for the log and the primary, whose commands come from threads of their own.
-    pub route: Option<Route>,
-    pub peer: Peer,
-    pub gauges: Arc<Gauges>,
-    pub name: String,
-    pub library_name: String,
-    pub library_version: String,
-    pub connected_at: u64,
-    pub active_at: u64,
-    pub last_command: &'static str,
+    role: Role,
+    peer: Peer,
+    labels: Labels,
+    gauges: Arc<Gauges>,
+    /// Unix milliseconds.
+    connected_at: u64,
+    active_at: u64,
+    last_command: &'static str,
+    db: usize,
+    login: Login,
+    reply_mode: ReplyMode,
+    closing: Option<Closing>,
+    /// The first error that a replayed command met.
+    replay_error: Option<String>,
 
-    pub db: usize,
-    pub authenticated: bool,
-    pub reply_mode: ReplyMode,
-    pub closing: Option<Closing>,
-    pub is_monitor: bool,
-    /// Output that others produced, until the connection's thread collects it. It also records
-    /// the client's protocol version.
-    pub pushes: Reply,
-    /// `pushes` holds the reply to a write, which the log must confirm.
-    pub pushed_a_write: bool,
-    pub(super) has_news: bool,
-    /// The part of [`super::Traffic::buffer_bytes`] that is `pushes`.
-    pub(super) accounted_pushes: usize,
-
-    pub transaction: Option<Transaction>,
-    pub watched: Vec<WatchedKey>,
-    pub watch_broken: bool,
-    /// By [`super::ChannelKind`].
-    pub subscriptions: [BTreeSet<Vec<u8>>; 3],
-    /// Memory behind `watched` and `subscriptions`.
-    pub(super) registered_bytes: usize,
-    pub parked: Option<Parked>,
-
+    // Each of these belongs to the part of the state that defines it.
+    pub(super) outbox: Outbox,
+    pub(super) transaction: Option<Transaction>,
+    pub(super) watches: Watches,
+    pub(super) subscriptions: Subscriptions,
+    pub(super) parked: Option<Parked>,
+    pub(super) is_monitor: bool,
     /// The replication offset after this client's last write, for WAIT.
-    pub write_offset: u64,
-    pub announced: super::replication::Announced,
-    /// The first error that a client without a connection met.
-    pub error: Option<String>,
+    pub(super) write_offset: u64,
+    pub(super) announced: Announced,
 }
 
 impl Client {
-    pub fn new(role: Role, peer: Peer, now: u64) -> Self {
-        Self { role, peer, connected_at: now, active_at: now, ..Self::default() }
+    pub(super) fn new(role: Role, peer: Peer, login: Login, now: u64) -> Self {
+        Self {
+            role,
+            peer,
+            labels: Labels::default(),
+            gauges: Arc::default(),
+            connected_at: now,
+            active_at: now,
+            last_command: "NULL",
+            db: 0,
+            login,
+            reply_mode: ReplyMode::On,
+            closing: None,
+            replay_error: None,
+            outbox: Outbox::default(),
+            transaction: None,
+            watches: Watches::default(),
+            subscriptions: Subscriptions::default(),
+            parked: None,
+            is_monitor: false,
+            write_offset: 0,
+            announced: Announced::default(),
+        }
+    }
+
+    pub(super) fn reset(&mut self, login: Login) {
+        (self.db, self.login) = (0, login);
+        self.labels.name.clear();
+        self.set_resp3(false);
+        if self.reply_mode == ReplyMode::Off {
+            self.reply_mode = ReplyMode::On;
+        }
     }
 
     #[inline]
-    pub fn is_subscribed(&self) -> bool {
-        self.subscriptions.iter().any(|names| !names.is_empty())
+    pub fn role(&self) -> Role {
+        self.role
     }
 
-    /// Whether its commands already ran elsewhere, so that no check or limit may stop them.
+    pub fn become_replica(&mut self) {
+        self.role = Role::Replica;
+    }
+
     #[inline]
-    pub fn is_trusted(&self) -> bool {
-        matches!(self.role, Role::Primary | Role::Replay)
-    }
-
     pub fn class(&self) -> Class {
         match self.role {
             Role::Replica => Class::Replica,
@@ -153,15 +162,113 @@ impl Client {
         }
     }
 
-    /// Output that the kernel has yet to take.
-    pub fn unsent_bytes(&self) -> usize {
-        self.pushes.out.len() + self.gauges.output.load(Relaxed)
+    pub fn peer(&self) -> &Peer {
+        &self.peer
+    }
+
+    pub fn labels(&self) -> &Labels {
+        &self.labels
+    }
+
+    pub fn labels_mut(&mut self) -> &mut Labels {
+        &mut self.labels
+    }
+
+    pub fn gauges(&self) -> &Arc<Gauges> {
+        &self.gauges
+    }
+
+    #[inline]
+    pub fn db(&self) -> usize {
+        self.db
+    }
+
+    pub fn select(&mut self, db: usize) {
+        self.db = db;
+    }
+
+    #[inline]
+    pub fn login(&self) -> &Login {
+        &self.login
+    }
+
+    pub fn log_in(&mut self, login: Login) {
+        self.login = login;
+    }
+
+    #[inline]
+    pub fn is_monitor(&self) -> bool {
+        self.is_monitor
+    }
+
+    #[inline]
+    pub fn mark_active(&mut self, now: u64) {
+        self.active_at = now;
+    }
+
+    pub fn age_seconds(&self, now: u64) -> u64 {
+        now.saturating_sub(self.connected_at) / 1000
+    }
+
+    pub fn idle_seconds(&self, now: u64) -> u64 {
+        now.saturating_sub(self.active_at) / 1000
+    }
+
+    pub fn last_command(&self) -> &'static str {
+        self.last_command
+    }
+
+    #[inline]
+    pub fn begin_request(&mut self, command: &'static str) {
+        self.last_command = command;
+    }
+
+    /// Call once a request has its reply, however long that took. False if it is not to be sent.
+    #[inline]
+    pub fn end_request(&mut self) -> bool {
+        let mode = self.reply_mode;
+        self.reply_mode = match mode {
+            ReplyMode::SkipNext => ReplyMode::Skipping,
+            ReplyMode::Skipping => ReplyMode::On,
+            unchanged => unchanged,
+        };
+        mode == ReplyMode::On && self.role != Role::Replica
+    }
+
+    /// Skipping one reply does not turn the others back on.
+    pub fn set_reply_mode(&mut self, mode: ReplyMode) {
+        if (self.reply_mode, mode) != (ReplyMode::Off, ReplyMode::SkipNext) {
+            self.reply_mode = mode;
+        }
+    }
+
+    #[inline]
+    pub fn closing(&self) -> Option<Closing> {
+        self.closing
+    }
+
+    /// For the client whose turn it is. Any other is closed through [`super::Clients`].
+    pub fn close(&mut self, when: Closing) {
+        if self.closing != Some(Closing::Now) {
+            self.closing = Some(when);
+        }
+    }
+
+    pub fn note_replay_error(&mut self, text: &[u8]) {
+        self.replay_error.get_or_insert_with(|| String::from_utf8_lossy(text).into_owned());
+    }
+
+    #[inline]
+    pub fn take_replay_error(&mut self) -> Option<String> {
+        self.replay_error.take()
     }
 
     /// Memory held here because of the client's requests. It counts as input buffer.
+    #[inline]
     pub fn retained_bytes(&self) -> usize {
-        self.registered_bytes
-            + self.transaction.as_ref().map_or(0, |transaction| transaction.held_bytes)
+        self.watches.held_bytes()
+            + self.subscriptions.held_bytes()
+            + self.transaction.as_ref().map_or(0, Transaction::held_bytes)
             + self.parked.as_ref().map_or(0, Parked::held_bytes)
     }
 }

@@ -1,4 +1,4 @@
-//! The effects of commands, in execution order, on their way to the log and to replicas.
+//! The effects of commands, in execution order, on their way to the AOF and to replicas.
 
 use crate::bytes::{Bytes, Rope};
 use crate::number::Decimal;
@@ -6,16 +6,17 @@ use crate::resp::encode_request;
 
 #[derive(Default)]
 pub struct Journal {
-    pub log: Stream,
-    pub feed: Stream,
+    aof_buffer: Buffer,
+    /// For replicas.
+    feed: Buffer,
     /// How many atomic groups are open.
     depth: u32,
 }
 
 #[derive(Default)]
-pub struct Stream {
+pub struct Buffer {
     /// While false, records are dropped.
-    pub enabled: bool,
+    enabled: bool,
     pending: Rope,
     /// Bytes taken so far.
     taken: u64,
@@ -25,7 +26,16 @@ pub struct Stream {
     in_multi: bool,
 }
 
-impl Stream {
+impl Buffer {
+    #[inline]
+    pub fn is_enabled(&self) -> bool {
+        self.enabled
+    }
+
+    pub fn set_enabled(&mut self, enabled: bool) {
+        self.enabled = enabled;
+    }
+
     /// Bytes recorded since the server started.
     #[inline]
     pub fn position(&self) -> u64 {
@@ -74,8 +84,26 @@ impl Stream {
 
 impl Journal {
     #[inline]
+    pub fn aof_buffer(&self) -> &Buffer {
+        &self.aof_buffer
+    }
+
+    pub fn aof_buffer_mut(&mut self) -> &mut Buffer {
+        &mut self.aof_buffer
+    }
+
+    #[inline]
+    pub fn feed(&self) -> &Buffer {
+        &self.feed
+    }
+
+    pub fn feed_mut(&mut self) -> &mut Buffer {
+        &mut self.feed
+    }
+
+    #[inline]
     pub fn is_enabled(&self) -> bool {
-        self.log.enabled || self.feed.enabled
+        self.aof_buffer.enabled || self.feed.enabled
     }
 
     #[inline]
@@ -84,13 +112,13 @@ impl Journal {
         db: usize,
         words: impl ExactSizeIterator<Item = Bytes<'a>> + Clone,
     ) {
-        if self.log.enabled {
-            self.log.record(self.depth > 0, db, words.clone());
+        if self.aof_buffer.enabled {
+            self.aof_buffer.record(self.depth > 0, db, words.clone());
         }
         self.forward(db, words);
     }
 
-    /// Records something that replicas need and the log does not.
+    /// Records something that replicas need and the AOF does not.
     #[inline]
     pub fn forward<'a>(&mut self, db: usize, words: impl ExactSizeIterator<Item = Bytes<'a>>) {
         if self.feed.enabled {
@@ -103,11 +131,19 @@ impl Journal {
         self.depth += 1;
     }
 
+    /// Leaves the open group without its end, so that none of it ever applies. The keyspace then
+    /// holds changes that no record does, so the server must stop, and must not save.
+    pub fn abandon_atomic(&mut self) {
+        for buffer in [&mut self.aof_buffer, &mut self.feed] {
+            (buffer.enabled, buffer.in_multi) = (false, false);
+        }
+    }
+
     pub fn end_atomic(&mut self) {
         self.depth -= 1;
-        for stream in [&mut self.log, &mut self.feed] {
-            if self.depth == 0 && std::mem::take(&mut stream.in_multi) {
-                stream.control(["EXEC".into()].into_iter());
+        for buffer in [&mut self.aof_buffer, &mut self.feed] {
+            if self.depth == 0 && std::mem::take(&mut buffer.in_multi) {
+                buffer.control(["EXEC".into()].into_iter());
             }
         }
     }

@@ -1,35 +1,60 @@
 //! Everything that the one mutex guards.
+//!
+//! Each part owns its fields. An operation that spans parts is a method of [`Shared`], in the file
+//! of the part that it is about.
 
+pub mod acl;
 mod blocking;
 mod client;
 mod clients;
 mod journal;
+mod keyspace_events;
+mod latency;
+mod memory;
+mod monitors;
+mod notices;
+mod output;
+mod pause;
 pub mod persistence;
 mod pubsub;
 mod registry;
 pub mod replication;
+pub mod scripting;
+mod shutdown;
+mod slowlog;
 mod stats;
+mod traffic;
+mod transaction;
 mod wakeups;
 mod watching;
 
-pub use blocking::{Blocking, Parked, Wait};
-pub use client::{Class, Client, Closing, Gauges, Peer, ReplyMode, Role, Route, Transaction};
+pub use blocking::{KeyWait, Wait};
+pub use client::{Class, Client, Closing, Peer, ReplyMode, Role, Route};
 pub use clients::{ClientId, Clients};
 pub use journal::Journal;
+pub use output::{OutputLimit, SoftLimitTimer};
 pub use pubsub::{ChannelKind, PubSub};
 pub use registry::registration_bytes;
-pub use stats::{SlowEntry, Stats, Traffic};
+pub use shutdown::{AbortError, Shutdown, ShutdownRequest};
+pub use slowlog::SlowLog;
+pub use stats::{Counter, Stats, Timing};
+pub use traffic::{Gauges, Traffic};
 pub use wakeups::{Signal, Wakeups};
-pub use watching::Watching;
 
 use crate::clock::Clock;
-use crate::config::{Config, Events};
+use crate::config::Config;
 use crate::log::Logger;
-use crate::store::{Key, Limits, Notice, Store};
+use crate::store::Store;
+use acl::Acl;
+use blocking::Blocking;
+use pause::Pause;
 use persistence::Persistence;
 use replication::Replication;
+use scripting::Scripting;
 use std::collections::BTreeSet;
 use std::sync::Arc;
+use wakeups::Signals;
+use watching::Watching;
 
 /// In two halves, so that a handler can hold a value while it uses the rest.
 pub struct State {
@@ -37,185 +62,223 @@ pub struct State {
     pub shared: Shared,
 }
 
+/// All but the keyspace.
 pub struct Shared {
     /// Replaced whole by [`Shared::reconfigure`], so that other threads can keep a copy.
-    pub config: Arc<Config>,
-    pub log: Logger,
-    pub clock: Arc<Clock>,
-    pub clients: Clients,
-    pub journal: Journal,
-    pub pubsub: PubSub,
-    pub watching: Watching,
-    pub blocking: Blocking,
-    pub monitors: BTreeSet<ClientId>,
-    pub stats: Stats,
-    pub persistence: Persistence,
-    pub replication: Replication,
-    /// Changes to the keyspace since the server started.
-    pub changes: u64,
-    /// When the sweeper means to wake, in Unix milliseconds. Anything due earlier signals it.
-    pub sweeper_wakes_at: u64,
-    /// While this is set, writes are refused.
-    pub shutdown: Option<Shutdown>,
-}
-
-#[derive(Clone, Copy, Default)]
-pub struct Shutdown {
-    /// Whether to take a final snapshot. `None` leaves it to the save rules.
-    pub save: Option<bool>,
-    /// Do not wait for replicas to catch up.
-    pub now: bool,
-    /// Stop even if saving fails.
-    pub force: bool,
-    /// Who is told if it fails.
-    pub asked_by: Option<ClientId>,
+    config: Arc<Config>,
+    logger: Logger,
+    clock: Arc<Clock>,
+    /// The last reading of `clock`.
+    now_us: u64,
+    clients: Clients,
+    acl: Acl,
+    journal: Journal,
+    pubsub: PubSub,
+    watching: Watching,
+    blocking: Blocking,
+    pause: Pause,
+    monitors: BTreeSet<ClientId>,
+    stats: Stats,
+    slowlog: SlowLog,
+    persistence: Persistence,
+    replication: Replication,
+    scripting: Scripting,
+    shutdown: Shutdown,
+    signals: Signals,
+    /// Changes to the data since the server started.
+    changes: u64,
+    /// A script is halfway, and has lent the state so that other clients can be told.
+    is_busy: bool,
 }
 
 impl State {
-    pub fn new(config: Config, log: Logger, clock: Arc<Clock>) -> Self {
-        let mut store = Store::new(config.databases);
-        store.now = clock.now_us() / 1000;
-        let stats = Stats::default();
-        let mut shared = Shared {
-            clients: Clients::new(config.threads, stats.traffic.clone()),
-            journal: Journal::default(),
-            pubsub: PubSub::default(),
-            watching: Watching::default(),
-            blocking: Blocking::default(),
-            monitors: BTreeSet::new(),
-            stats,
-            persistence: Persistence::new(store.now),
-            replication: Replication::default(),
-            changes: 0,
-            sweeper_wakes_at: 0,
-            shutdown: None,
-            config: Arc::new(config),
-            log,
-            clock,
-        };
-        shared.apply_config(&mut store);
-        Self { store, shared }
+    pub fn new(config: Config, logger: Logger, clock: Arc<Clock>) -> Self {
+        let store = Store::new(config.databases);
+        let mut state = Self { store, shared: Shared::new(Arc::new(config), logger, clock) };
+        state.read_clock();
+        state.shared.apply_config(&mut state.store);
+        state
+    }
+
+    /// An empty state, to take the place of one that is lent.
+    pub fn placeholder_for(shared: &Shared) -> Self {
+        let shared = Shared::new(shared.config.clone(), Logger::default(), shared.clock.clone());
+        Self { store: Store::new(1), shared }
+    }
+
+    /// Moves on to the present. Time stands still while a script is halfway.
+    #[inline]
+    pub fn read_clock(&mut self) {
+        if !self.shared.is_busy {
+            self.shared.now_us = self.shared.clock.now_us();
+            self.store.set_time(self.shared.now());
+        }
     }
 }
 
 impl Shared {
+    fn new(config: Arc<Config>, logger: Logger, clock: Arc<Clock>) -> Self {
+        let (stats, now_us) = (Stats::default(), clock.now_us());
+        Self {
+            clients: Clients::new(config.threads, stats.traffic().clone()),
+            acl: Acl::default(),
+            journal: Journal::default(),
+            pubsub: PubSub::default(),
+            watching: Watching::default(),
+            blocking: Blocking::default(),
+            pause: Pause::default(),
+            monitors: BTreeSet::new(),
+            stats,
+            slowlog: SlowLog::default(),
+            persistence: Persistence::new(now_us / 1000),
+            replication: Replication::default(),
+            scripting: Scripting::default(),
+            shutdown: Shutdown::default(),
+            signals: Signals::default(),
+            changes: 0,
+            is_busy: false,
+            config,
+            logger,
+            clock,
+            now_us,
+        }
+    }
+
     /// Puts new settings in force.
     pub fn reconfigure(&mut self, store: &mut Store, config: Config) {
         self.config = Arc::new(config);
         self.apply_config(store);
-        // A small cache is within a lowered limit at once. The sweeper finishes a large one.
-        if !self.is_replica() {
-            store.make_room(0, 1024);
-            self.settle(store);
-        }
-        self.clients.wakeups.everyone(self.config.threads);
+        self.meet_lowered_limits(store);
+        self.wake_everyone();
     }
 
     fn apply_config(&mut self, store: &mut Store) {
+        self.configure_store(store);
         let config = &self.config;
-        let limits = Limits {
-            keys: config.maxkeys,
-            bytes: config.maxmemory,
-            policy: config.policy(),
-            samples: config.maxmemory_samples,
-            lfu_log_factor: config.lfu_log_factor,
-            lfu_decay_minutes: config.lfu_decay_time,
-        };
-        store.configure(config.expiry_mode, limits);
-        let events = config.notify_keyspace_events;
-        store.notices.verbose = events.contains(Events::NEW) || events.contains(Events::MISS);
-        self.clients.limits = config.client_output_buffer_limit;
-        self.clients.memory_limit = config.maxmemory_clients;
-        self.log.set_level(config.loglevel);
+        self.logger.set_level(config.loglevel);
+        self.clients.configure(config);
+        self.acl.configure(config);
         self.persistence.configure(config);
-        self.stats.slowlog.truncate(config.slowlog_max_len);
+        self.stats.configure(config);
+        self.slowlog.configure(config);
     }
 
     #[inline]
-    pub fn is_replica(&self) -> bool {
-        self.config.replicaof.is_some()
+    pub fn config(&self) -> &Arc<Config> {
+        &self.config
     }
 
-    /// Wakes a background thread once the lock is released.
-    pub fn signal(&mut self, signal: Signal) {
-        self.clients.wakeups.signal(signal);
+    pub fn logger(&self) -> &Logger {
+        &self.logger
     }
 
-    /// Logs and announces what the store did on its own. It must come before the record or event
-    /// of the command that caused it.
+    pub fn clock(&self) -> &Clock {
+        &self.clock
+    }
+
+    /// The instant of the running command, in Unix milliseconds.
     #[inline]
-    pub fn settle(&mut self, store: &mut Store) {
-        if !store.notices.is_empty() {
-            self.settle_notices(store);
-        }
+    pub fn now(&self) -> u64 {
+        self.now_us / 1000
     }
 
-    fn settle_notices(&mut self, store: &mut Store) {
-        for (notice, db, key) in store.notices.iter() {
-            let (class, event) = match notice {
-                Notice::Expired => (Events::EXPIRED, "expired"),
-                Notice::Evicted => (Events::EVICTED, "evicted"),
-                Notice::Created => (Events::NEW, "new"),
-                Notice::Missed => (Events::MISS, "keymiss"),
-            };
-            if matches!(notice, Notice::Expired | Notice::Evicted) {
-                self.changes += 1;
-                self.journal.record(db, ["DEL".into(), key.into()].into_iter());
-                self.watching.touch(&mut self.clients, db, key);
-            }
-            self.notify(class, event, db, key);
-        }
-        store.notices.clear();
+    pub fn now_us(&self) -> u64 {
+        self.now_us
     }
 
-    /// Publishes a keyspace notification, if its class is on.
     #[inline]
-    pub fn notify(&mut self, class: Events, event: &str, db: usize, key: &[u8]) {
-        let events = self.config.notify_keyspace_events;
-        if events.contains(class) {
-            self.pubsub.announce(&mut self.clients, events, event, db, key);
-        }
+    pub fn clients(&self) -> &Clients {
+        &self.clients
     }
 
-    /// Call before the contents of `db` are replaced by those of `incoming`, or by nothing.
-    pub fn database_replaced(
-        &mut self,
-        store: &Store,
-        db: usize,
-        incoming: Option<(&Store, usize)>,
-    ) {
-        let held = |key: &[u8]| {
-            let key = Key::new(key);
-            store.holds(db, key) || incoming.is_some_and(|(store, db)| store.holds(db, key))
-        };
-        self.watching.touch_where(&mut self.clients, db, held);
-        if incoming.is_some() {
-            self.blocking.recheck(db);
-        }
+    #[inline]
+    pub fn clients_mut(&mut self) -> &mut Clients {
+        &mut self.clients
     }
 
-    /// Goes back to serving, and tells the client that asked for the shutdown.
-    pub fn cancel_shutdown(&mut self) {
-        if let Some(id) = self.shutdown.take().and_then(|shutdown| shutdown.asked_by) {
-            let text = b"ERR Errors trying to SHUTDOWN. Check logs.";
-            self.blocking.resume(&mut self.clients, id, |reply| reply.error(text));
-        }
+    #[inline]
+    pub fn client_mut(&mut self, id: ClientId) -> &mut Client {
+        &mut self.clients[id]
     }
 
-    /// Ends a client's transaction, watches, subscriptions and monitoring.
+    #[inline]
+    pub fn acl(&self) -> &Acl {
+        &self.acl
+    }
+
+    #[inline]
+    pub fn journal(&self) -> &Journal {
+        &self.journal
+    }
+
+    #[inline]
+    pub fn journal_mut(&mut self) -> &mut Journal {
+        &mut self.journal
+    }
+
+    pub fn pubsub(&self) -> &PubSub {
+        &self.pubsub
+    }
+
+    pub fn stats(&self) -> &Stats {
+        &self.stats
+    }
+
+    #[inline]
+    pub fn stats_mut(&mut self) -> &mut Stats {
+        &mut self.stats
+    }
+
+    pub fn slowlog_mut(&mut self) -> &mut SlowLog {
+        &mut self.slowlog
+    }
+
+    #[inline]
+    pub fn persistence(&self) -> &Persistence {
+        &self.persistence
+    }
+
+    #[inline]
+    pub fn replication(&self) -> &Replication {
+        &self.replication
+    }
+
+    pub fn scripting(&self) -> &Scripting {
+        &self.scripting
+    }
+
+    #[inline]
+    pub fn shutdown(&self) -> &Shutdown {
+        &self.shutdown
+    }
+
+    /// Whether a script is halfway. Nothing may then touch the keyspace.
+    #[inline]
+    pub fn is_busy(&self) -> bool {
+        self.is_busy
+    }
+
+    pub fn set_busy(&mut self, is_busy: bool) {
+        self.is_busy = is_busy;
+    }
+
+    /// Registers a client, logged in as the default user if that needs no password.
+    pub fn add_client(&mut self, role: Role, peer: Peer) -> ClientId {
+        self.clients.add(Client::new(role, peer, self.acl.initial_login(), self.now()))
+    }
+
+    /// Makes a connection as good as new, as RESET does.
     pub fn reset_client(&mut self, id: ClientId) {
-        let client = &mut self.clients[id];
-        client.transaction = None;
-        self.watching.forget(id, client);
-        self.pubsub.forget(id, client);
-        client.is_monitor = false;
-        self.monitors.remove(&id);
+        self.end_transaction(id);
+        self.unsubscribe_from_all(id);
+        self.stop_monitoring(id);
+        self.clients[id].reset(self.acl.initial_login());
     }
 
     pub fn remove_client(&mut self, id: ClientId) {
         self.reset_client(id);
-        self.blocking.unpark(&mut self.clients, id);
-        self.replication.forget(id, &self.log);
+        self.unpark(id);
+        self.forget_replica(id);
         self.clients.remove(id);
     }
 }

@@ -4,7 +4,6 @@ use super::{ClientId, Shared, Signal};
 use crate::config::Config;
 use crate::persist::aof::Log;
 use crate::store::{Snapshot, Store};
-use std::fmt::Display;
 use std::sync::Arc;
 
 /// Why a snapshot is taken. Every snapshot does both jobs, but Redis's clients tell them apart.
@@ -44,8 +43,8 @@ pub struct Persistence {
     /// Clients that wait for a snapshot, each with the attempt that answers it.
     pub savers: Vec<(u64, ClientId)>,
     /// Set from a full sync until the log holds the new data. Until then a write could not be
-    /// logged, so its client is parked in here.
-    pub held_writers: Option<Vec<ClientId>>,
+    /// logged, so it waits.
+    pub holds_writes: bool,
     /// Attempts at a snapshot that have ended, well or not.
     pub attempts: u64,
     pub started_at: u64,
@@ -69,6 +68,16 @@ pub struct Persistence {
 impl Persistence {
     pub fn new(now_ms: u64) -> Self {
         Self { saved_at: now_ms, ..Self::default() }
+    }
+
+    #[inline]
+    pub fn is_loading(&self) -> bool {
+        false
+    }
+
+    #[inline]
+    pub(super) fn pauses_writes(&self, config: &Config) -> bool {
+        self.holds_writes && config.appendonly
     }
 
     /// The whole error that writes get while they cannot be made durable.
@@ -110,17 +119,21 @@ pub fn log_refusal(error: &str) -> String {
 }
 
 impl Shared {
+    pub fn persistence_mut(&mut self) -> &mut Persistence {
+        &mut self.persistence
+    }
+
     /// Fixes the instant of a snapshot. Not inside a transaction, which it would split.
     pub fn fix_moment(&mut self, store: &mut Store) -> Moment {
-        self.journal.log.restart();
-        let position = self.journal.log.position();
-        Moment { snapshot: store.begin_snapshot(), position, changes: self.changes, at: store.now }
+        self.journal.aof_buffer_mut().restart();
+        let position = self.journal.aof_buffer().position();
+        Moment { snapshot: store.begin_snapshot(), position, changes: self.changes, at: self.now() }
     }
 
     /// Has the saver write the keyspace as it is now. No snapshot may be running.
     pub fn start_snapshot(&mut self, store: &mut Store, purpose: Purpose) {
         self.persistence.moment = Some(self.fix_moment(store));
-        (self.persistence.running, self.persistence.started_at) = (purpose, store.now);
+        (self.persistence.running, self.persistence.started_at) = (purpose, self.now());
         self.signal(Signal::Saver);
     }
 
@@ -131,42 +144,5 @@ impl Shared {
         persistence.scheduled.save |= purpose.save;
         persistence.scheduled.rewrite |= purpose.rewrite;
         persistence.attempts + u64::from(persistence.running.any()) + 1
-    }
-}
-
-/// The fields of INFO's persistence section.
-pub fn info(shared: &Shared, field: &mut dyn FnMut(&str, &dyn Display)) {
-    let (status, config) = (&shared.persistence, &shared.config);
-    let outcome = |failed: bool| if failed { "err" } else { "ok" };
-    let seconds = |ms: Option<u64>| ms.map_or(-1, |ms| (ms / 1000) as i64);
-    let elapsed = (shared.clock.now_us() / 1000).saturating_sub(status.started_at);
-    let Purpose { save, rewrite } = status.running;
-    let rewrite_due = status.scheduled.rewrite || !rewrite && status.log_awaits_snapshot(config);
-
-    field("loading", &0);
-    field("async_loading", &0);
-    field("rdb_changes_since_last_save", &(shared.changes - status.changes_saved));
-    field("rdb_bgsave_in_progress", &u8::from(save || status.scheduled.save));
-    field("rdb_last_save_time", &(status.saved_at / 1000));
-    field("rdb_last_bgsave_status", &outcome(status.snapshot_error.is_some()));
-    field("rdb_last_bgsave_time_sec", &seconds(status.last_duration));
-    field("rdb_current_bgsave_time_sec", &seconds(save.then_some(elapsed)));
-    field("rdb_saves", &status.saves);
-    field("rdb_last_load_keys_expired", &status.keys_expired_at_load);
-    field("rdb_last_load_keys_loaded", &status.keys_loaded);
-    field("aof_enabled", &u8::from(config.appendonly && status.log.is_some()));
-    field("aof_rewrite_in_progress", &u8::from(rewrite));
-    field("aof_rewrite_scheduled", &u8::from(rewrite_due));
-    let last_rewrite = status.last_duration.filter(|_| status.rewrites > 0);
-    field("aof_last_rewrite_time_sec", &seconds(last_rewrite));
-    field("aof_current_rewrite_time_sec", &seconds(rewrite.then_some(elapsed)));
-    field("aof_last_bgrewrite_status", &outcome(status.failures > 0));
-    field("aof_rewrites", &status.rewrites);
-    field("aof_rewrites_consecutive_failures", &status.failures);
-    field("aof_last_write_status", &outcome(status.log_error().is_some()));
-    if let Some(log) = status.log.as_ref().filter(|_| config.appendonly) {
-        field("aof_current_size", &log.size());
-        field("aof_base_size", &status.snapshot_size);
-        field("aof_buffer_length", &(shared.journal.log.position() - log.written()));
     }
 }

@@ -1,6 +1,7 @@
 //! Who is interested in which name: the shape that watches, waits and subscriptions share.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 
 /// What one registration costs beyond its name, which both the registry and the client hold.
 const OVERHEAD: usize = 320;
@@ -34,8 +35,9 @@ impl<T: Ord> Registry<T> {
     }
 
     pub fn remove(&mut self, name: &[u8], member: &T) {
-        if self.0.get_mut(name).is_some_and(|members| members.remove(member) && members.is_empty())
-        {
+        let Some(members) = self.0.get_mut(name) else { return };
+        members.remove(member);
+        if members.is_empty() {
             self.0.remove(name);
         }
     }
@@ -43,6 +45,15 @@ impl<T: Ord> Registry<T> {
     #[inline]
     pub fn get(&self, name: &[u8]) -> Option<&BTreeSet<T>> {
         self.0.get(name)
+    }
+
+    /// The least member of a name within `range`.
+    pub fn first_in(&self, name: &[u8], range: Range<T>) -> Option<&T> {
+        self.0.get(name)?.range(range).next()
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &[u8]> {
+        self.0.keys().map(Vec::as_slice)
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (&[u8], &BTreeSet<T>)> {

@@ -3,10 +3,9 @@
 //! An offset counts the bytes of the stream that one id names. A replica passes its primary's
 //! stream on unchanged, so an id and an offset mean the same data on every server.
 
-use super::{ClientId, Shared, Signal, Wait};
+use super::{Class, Client, ClientId, Closing, Shared, Signal, Wait};
 use crate::bytes::Rope;
 use crate::hash::random_id;
-use crate::log::Logger;
 use crate::store::Snapshot;
 use std::collections::VecDeque;
 use std::time::Instant;
@@ -136,12 +135,6 @@ impl Replication {
         self.replicas.iter_mut().find(|replica| replica.client == client)
     }
 
-    pub(super) fn forget(&mut self, client: ClientId, log: &Logger) {
-        for gone in self.replicas.extract_if(.., |replica| replica.client == client) {
-            log.notice(format_args!("Replica {}:{} disconnected", gone.ip, gone.port));
-        }
-    }
-
     /// Goes on with the same history under a new id.
     pub fn rename(&mut self, id: String) {
         self.previous = Some((std::mem::replace(&mut self.id, id), self.offset));
@@ -158,19 +151,87 @@ impl Replication {
     }
 }
 
+/// What WAIT waits for.
+pub struct AckWait {
+    pub replicas: usize,
+}
+
+impl Client {
+    pub fn announced(&self) -> &Announced {
+        &self.announced
+    }
+
+    pub fn announced_mut(&mut self) -> &mut Announced {
+        &mut self.announced
+    }
+
+    pub fn write_offset(&self) -> u64 {
+        self.write_offset
+    }
+}
+
 impl Shared {
+    pub fn replication_mut(&mut self) -> &mut Replication {
+        &mut self.replication
+    }
+
+    #[inline]
+    pub fn is_replica(&self) -> bool {
+        self.config.replicaof.is_some()
+    }
+
+    #[inline]
+    pub fn refuses_stale_reads(&self) -> bool {
+        self.is_replica()
+            && !self.config.replica_serve_stale_data
+            && self.replication.link.phase != LinkPhase::Connected
+    }
+
+    /// Whether `min-replicas-to-write` refuses writes.
+    #[inline]
+    pub fn lacks_good_replicas(&self) -> bool {
+        let (wanted, max_lag) =
+            (self.config.min_replicas_to_write, self.config.min_replicas_max_lag);
+        wanted > 0
+            && max_lag > 0
+            && !self.is_replica()
+            && self.replication.healthy(max_lag) < wanted
+    }
+
+    pub(super) fn replica_ids(&self) -> impl Iterator<Item = ClientId> {
+        self.replication.replicas.iter().map(|replica| replica.client)
+    }
+
+    pub(super) fn forget_replica(&mut self, client: ClientId) {
+        for gone in self.replication.replicas.extract_if(.., |replica| replica.client == client) {
+            self.logger.notice(format_args!("Replica {}:{} disconnected", gone.ip, gone.port));
+        }
+    }
+
+    /// Remembers where the client's write ended, for WAIT.
+    #[inline]
+    pub fn note_write_by(&mut self, id: ClientId) {
+        self.clients[id].write_offset = self.stream_offset();
+    }
+
+    /// Ends a WAIT with the number of replicas that have the client's writes.
+    pub(super) fn answer_with_acks(&mut self, id: ClientId) {
+        let acknowledged = self.replication.confirming(self.clients[id].write_offset);
+        self.resume(id, |reply| reply.count(acknowledged));
+    }
+
     /// The offset, counting records that are yet to be handed to the replicas.
     #[inline]
     pub fn stream_offset(&self) -> u64 {
-        self.replication.offset + self.journal.feed.pending().len() as u64
+        self.replication.offset + self.journal.feed().pending().len() as u64
     }
 
     /// Hands the journal's new records to the backlog and the replicas.
     #[inline]
     pub fn flush_feed(&mut self) {
-        if !self.journal.feed.pending().is_empty() {
+        if !self.is_busy && !self.journal.feed().pending().is_empty() {
             let mut records = std::mem::take(&mut self.replication.spare);
-            self.journal.feed.take(&mut records);
+            self.journal.feed_mut().take(&mut records);
             self.extend_stream(&records);
             records.clear();
             records.trim(1 << 20);
@@ -193,14 +254,14 @@ impl Shared {
                 backlog.extend(piece);
             }
         }
-        let hard = self.clients.limits.replica.hard;
+        let limit = self.clients.output_limit(Class::Replica);
         for replica in &mut self.replication.replicas {
             if replica.phase == Phase::Online {
                 self.clients.push(replica.client, |reply| reply.out.append(records));
-            } else if hard == 0 || replica.held.len() <= hard {
+            } else if !limit.is_exceeded_by(replica.held.len()) {
                 replica.held.append(records);
             } else {
-                self.clients.push(replica.client, |reply| reply.overflowed = true);
+                self.clients.drop_for_output(replica.client);
             }
         }
     }
@@ -211,29 +272,42 @@ impl Shared {
             (replica.phase, replica.heard_at) = (Phase::Online, Instant::now());
             let held = std::mem::take(&mut replica.held);
             self.clients.push(client, |reply| reply.out.append(&held));
-            self.log.notice(format_args!("Replica {}:{} is in sync", replica.ip, replica.port));
+            self.logger.notice(format_args!("Replica {}:{} is in sync", replica.ip, replica.port));
         }
     }
 
     /// Asks every replica to confirm its offset now.
     pub fn request_confirmations(&mut self) {
         let is_asked = self.replication.asked_at == Some(self.stream_offset());
-        if self.journal.feed.enabled && !self.replication.replicas.is_empty() && !is_asked {
-            self.journal.feed.control(["REPLCONF", "GETACK", "*"].into_iter().map(Into::into));
+        if self.journal.feed().is_enabled() && !self.replication.replicas.is_empty() && !is_asked {
+            self.journal
+                .feed_mut()
+                .control(["REPLCONF", "GETACK", "*"].into_iter().map(Into::into));
             self.replication.asked_at = Some(self.stream_offset());
         }
+    }
+
+    /// Asks for acknowledgements if a replica lacks part of the stream, and says whether one does.
+    pub fn ask_lagging_replicas(&mut self) -> bool {
+        self.request_confirmations();
+        let offset = self.replication.asked_at.unwrap_or(0);
+        self.replication.online().any(|replica| replica.confirms && replica.confirmed < offset)
+    }
+
+    /// Call once a client is parked in WAIT.
+    pub fn await_acks(&mut self, id: ClientId) {
+        self.replication.waiting.retain(|&other| other != id && self.clients.get(other).is_some());
+        self.replication.waiting.push(id);
+        self.request_confirmations();
     }
 
     /// Answers each WAIT that now has its replicas.
     pub fn answer_waits(&mut self) {
         for id in std::mem::take(&mut self.replication.waiting) {
             let Some(client) = self.clients.get(id) else { continue };
-            let Some(Wait::Replicas(wanted)) = client.parked.as_ref().map(|parked| &parked.wait)
-            else {
-                continue;
-            };
-            if self.replication.confirming(client.write_offset) >= *wanted {
-                self.time_out(id);
+            let Some(Wait::Acks(wait)) = client.wait() else { continue };
+            if self.replication.confirming(client.write_offset) >= wait.replicas {
+                self.answer_with_acks(id);
             } else {
                 self.replication.waiting.push(id);
             }
@@ -252,7 +326,8 @@ impl Shared {
         let replication = &mut self.replication;
         (replication.id, replication.offset, replication.previous) = (id, offset, None);
         replication.backlog = Some(VecDeque::new());
-        self.journal.feed.enabled = !self.is_replica();
+        let is_primary = !self.is_replica();
+        self.journal.feed_mut().set_enabled(is_primary);
     }
 
     /// Starts following `primary`, or with `None` becomes one.
@@ -265,17 +340,16 @@ impl Shared {
             self.replication.rename(random_id());
             self.drop_replicas();
         } else if was_primary {
-            let parked = self.clients.iter().filter(|(_, client)| {
-                client.parked.as_ref().is_some_and(|parked| !matches!(parked.wait, Wait::Task))
-            });
+            let parked = self.clients.iter().filter(|(_, client)| client.is_in_blocking_command());
             for id in parked.map(|(id, _)| id).collect::<Vec<_>>() {
                 let text = "UNBLOCKED force unblock from blocking operation, instance state changed (master -> replica?)";
-                self.blocking.resume(&mut self.clients, id, |reply| reply.error(text.as_bytes()));
-                self.clients[id].closing = Some(super::Closing::AfterReply);
+                self.resume_with_error(id, text);
+                self.clients.close(id, Closing::AfterReply);
             }
         }
-        self.journal.feed.enabled = primary.is_none() && self.replication.backlog.is_some();
-        self.journal.feed.restart();
+        let records = primary.is_none() && self.replication.backlog.is_some();
+        self.journal.feed_mut().set_enabled(records);
+        self.journal.feed_mut().restart();
         std::sync::Arc::make_mut(&mut self.config).replicaof = primary;
         self.signal(Signal::Replication);
         self.signal(Signal::Sweeper);

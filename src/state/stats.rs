@@ -1,145 +1,302 @@
-//! Counters for INFO, and the slow log.
+//! Counters for INFO, and the timing of commands.
 
-use std::collections::{BTreeMap, VecDeque};
+use super::Traffic;
+use super::latency::Histogram;
+use crate::config::Config;
+use crate::sys::clock::coarse_ticks;
+use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-/// Counters that connections update without the lock.
-#[derive(Default)]
-pub struct Traffic {
-    pub bytes_in: AtomicU64,
-    pub bytes_out: AtomicU64,
-    /// Memory in the buffers of all clients but replicas.
-    pub buffer_bytes: AtomicUsize,
-    pub evicted_clients: AtomicU64,
+/// After its first calls, one in this many calls of a quick command is timed.
+const TIMING_INTERVAL: u64 = 64;
+/// The longest tick of the coarse clock. A command that takes longer is noticed even if it was not
+/// being timed. For a lower threshold, every command is timed.
+const COARSE_TICK: Duration = Duration::from_millis(10);
+/// A quick command that takes this long is no sample of the others.
+const UNUSUALLY_LONG: Duration = Duration::from_millis(1);
+const RATE_INTERVAL: Duration = Duration::from_millis(500);
+/// Scripts can make up error codes. Those beyond this many count only towards the total.
+const MAX_ERROR_CODES: usize = 128;
+const MAX_ERROR_CODE_LEN: usize = 32;
+
+#[derive(Clone, Copy)]
+pub enum Counter {
+    Connections,
+    RejectedConnections,
+    EvictedClients,
+    DroppedForInput,
+    DroppedForOutput,
+    ErrorReplies,
+    FullSyncs,
+    PartialSyncs,
+    RefusedPartialSyncs,
+    /// How long the pool has held the lock, in nanoseconds.
+    LockHeldNanos,
 }
 
-impl Traffic {
-    /// Notes that a buffer went from one size to another.
-    #[inline]
-    pub fn account(&self, before: usize, after: usize) {
-        if before != after {
-            self.buffer_bytes.fetch_add(after.wrapping_sub(before), Relaxed);
-        }
+const COUNTERS: usize = Counter::LockHeldNanos as usize + 1;
+
+#[derive(Clone, Default)]
+pub struct CommandStats {
+    calls: u64,
+    rejected: u64,
+    failed: u64,
+    time: Duration,
+    histogram: Histogram,
+}
+
+impl CommandStats {
+    pub fn calls(&self) -> u64 {
+        self.calls
+    }
+
+    pub fn rejected(&self) -> u64 {
+        self.rejected
+    }
+
+    pub fn failed(&self) -> u64 {
+        self.failed
+    }
+
+    /// For a quick command, an estimate from the calls that were timed.
+    pub fn time(&self) -> Duration {
+        self.time
+    }
+
+    pub fn histogram(&self) -> &Histogram {
+        &self.histogram
+    }
+
+    pub fn count_rejection(&mut self) {
+        self.rejected += 1;
+    }
+
+    pub fn count_failure(&mut self) {
+        self.failed += 1;
     }
 }
 
+/// Reading the clock costs as much as a quick command does, so most of those go untimed.
+#[derive(Clone, Copy)]
+pub enum Timing {
+    /// It stands for `weight` calls.
+    Timed {
+        started: Instant,
+        weight: u64,
+    },
+    Untimed,
+}
+
+/// Notices an untimed command that took long, by the kernel's coarse clock, which is cheap to read.
+struct Stopwatch {
+    read_at: Instant,
+    ticks: u64,
+}
+
+impl Stopwatch {
+    /// The time since the last reading, if the coarse clock has moved and that time is long.
+    #[inline]
+    fn long_lap(&mut self) -> Option<Duration> {
+        let ticks = coarse_ticks();
+        if std::mem::replace(&mut self.ticks, ticks) == ticks {
+            return None;
+        }
+        let started = std::mem::replace(&mut self.read_at, Instant::now());
+        Some(self.read_at - started).filter(|&lap| lap >= UNUSUALLY_LONG)
+    }
+}
+
+/// Amounts, or amounts a second.
 #[derive(Clone, Copy, Default)]
-pub struct CommandStats {
-    pub calls: u64,
-    /// Quick commands are timed now and then, since reading the clock would cost as much as they do.
-    pub timed_calls: u64,
-    pub timed_nanos: u64,
-    pub rejected: u64,
-    pub failed: u64,
-}
-
-pub struct SlowEntry {
-    pub id: u64,
-    pub unix_seconds: u64,
-    pub micros: u64,
-    pub words: Vec<Vec<u8>>,
-    pub address: String,
-    pub client_name: String,
-}
-
-/// What `CONFIG RESETSTAT` clears.
-#[derive(Default)]
-pub struct Counts {
-    pub connections: u64,
-    pub rejected_connections: u64,
-    /// By command number.
-    pub commands: Vec<CommandStats>,
-    /// By error code.
-    pub errors: BTreeMap<String, u64>,
-    pub full_syncs: u64,
-    pub partial_syncs: u64,
-    pub refused_partial_syncs: u64,
-    /// How long the pool has held the lock.
-    pub lock_held: Duration,
-    pub peak_memory: usize,
+pub struct Throughput {
+    pub commands: f64,
+    pub bytes_in: f64,
+    pub bytes_out: f64,
 }
 
 pub struct Stats {
-    pub run_id: String,
-    pub started: Instant,
-    pub counts: Counts,
-    pub traffic: Arc<Traffic>,
-    /// Newest first.
-    pub slowlog: VecDeque<SlowEntry>,
-    pub slow_commands: u64,
-    /// Commands, bytes in and bytes out a second, over the last sample.
-    pub rates: [f64; 3],
-    last_sample: (Instant, [u64; 3]),
+    run_id: String,
+    started: Instant,
+    traffic: Arc<Traffic>,
+    counters: [u64; COUNTERS],
+    /// By command number.
+    commands: Vec<CommandStats>,
+    errors_by_code: BTreeMap<String, u64>,
+    peak_memory: usize,
+    rates: Throughput,
+    last_sample: (Instant, Throughput),
+    stopwatch: Stopwatch,
+    times_every_command: bool,
+    keeps_histograms: bool,
 }
 
 impl Default for Stats {
     fn default() -> Self {
+        let now = Instant::now();
         Self {
             run_id: crate::hash::random_id(),
-            started: Instant::now(),
-            counts: Counts::default(),
+            started: now,
             traffic: Arc::default(),
-            slowlog: VecDeque::new(),
-            slow_commands: 0,
-            rates: [0.0; 3],
-            last_sample: (Instant::now(), [0; 3]),
+            counters: [0; COUNTERS],
+            commands: Vec::new(),
+            errors_by_code: BTreeMap::new(),
+            peak_memory: 0,
+            rates: Throughput::default(),
+            last_sample: (now, Throughput::default()),
+            stopwatch: Stopwatch { read_at: now, ticks: 0 },
+            times_every_command: false,
+            keeps_histograms: false,
         }
     }
 }
 
 impl Stats {
+    pub(super) fn configure(&mut self, config: &Config) {
+        let slowlog = u64::try_from(config.slowlog_log_slower_than).ok().map(Duration::from_micros);
+        let monitor = Duration::from_millis(config.latency_monitor_threshold);
+        let monitor = Some(monitor).filter(|threshold| !threshold.is_zero());
+        self.times_every_command = slowlog.into_iter().chain(monitor).any(|at| at < COARSE_TICK);
+        self.keeps_histograms = config.latency_tracking;
+    }
+
+    /// What `CONFIG RESETSTAT` does.
+    pub fn reset(&mut self) {
+        self.counters = [0; COUNTERS];
+        self.commands.clear();
+        self.errors_by_code.clear();
+        self.peak_memory = 0;
+        self.traffic.reset_counts();
+    }
+
+    pub fn run_id(&self) -> &str {
+        &self.run_id
+    }
+
+    pub fn uptime(&self) -> Duration {
+        self.started.elapsed()
+    }
+
+    #[inline]
+    pub fn traffic(&self) -> &Arc<Traffic> {
+        &self.traffic
+    }
+
+    #[inline]
+    pub fn add(&mut self, counter: Counter, amount: u64) {
+        self.counters[counter as usize] += amount;
+    }
+
+    pub fn get(&self, counter: Counter) -> u64 {
+        self.counters[counter as usize]
+    }
+
     #[inline]
     pub fn command(&mut self, number: usize) -> &mut CommandStats {
-        if number >= self.counts.commands.len() {
-            self.counts.commands.resize(number + 1, CommandStats::default());
+        if number >= self.commands.len() {
+            self.commands.resize(number + 1, CommandStats::default());
         }
-        &mut self.counts.commands[number]
+        &mut self.commands[number]
     }
 
     pub fn commands_processed(&self) -> u64 {
-        self.counts.commands.iter().map(|command| command.calls).sum()
+        self.commands.iter().map(CommandStats::calls).sum()
+    }
+
+    /// Call before a run of commands, so that the time before it is not charged to the first.
+    #[inline]
+    pub fn restart_stopwatch(&mut self, now: Instant) {
+        self.stopwatch.read_at = now;
+    }
+
+    /// The same, for one command, at the price of the coarse clock.
+    #[inline]
+    pub fn skip_gap(&mut self) {
+        self.stopwatch.long_lap();
+    }
+
+    #[inline]
+    pub fn start_command(&mut self, number: usize, is_quick: bool, is_new: bool) -> Timing {
+        let may_skip = is_quick && !self.times_every_command;
+        let stats = self.command(number);
+        stats.calls += u64::from(is_new);
+        let weight = if may_skip && stats.calls > TIMING_INTERVAL { TIMING_INTERVAL } else { 1 };
+        if weight == 1 || stats.calls.is_multiple_of(TIMING_INTERVAL) {
+            Timing::Timed { started: Instant::now(), weight }
+        } else {
+            Timing::Untimed
+        }
+    }
+
+    /// How long the command took, if it was timed or took long.
+    #[inline]
+    pub fn end_command(&mut self, number: usize, timing: Timing) -> Option<Duration> {
+        let (elapsed, weight) = match timing {
+            Timing::Untimed => (self.stopwatch.long_lap()?, 1),
+            Timing::Timed { started, weight } => {
+                self.stopwatch.read_at = Instant::now();
+                (self.stopwatch.read_at - started, weight)
+            }
+        };
+        self.record_time(number, elapsed, if elapsed < UNUSUALLY_LONG { weight } else { 1 });
+        Some(elapsed)
+    }
+
+    fn record_time(&mut self, number: usize, elapsed: Duration, weight: u64) {
+        let keeps_histograms = self.keeps_histograms;
+        let stats = self.command(number);
+        stats.time += elapsed * weight as u32;
+        if keeps_histograms {
+            stats.histogram.add(elapsed, weight);
+        }
     }
 
     pub fn count_error(&mut self, text: &[u8]) {
-        let code = text.split(|&byte| byte == b' ').next().unwrap_or_default();
-        *self.counts.errors.entry(String::from_utf8_lossy(code).into_owned()).or_default() += 1;
-    }
-
-    /// Updates `rates`, if the last sample is old enough.
-    pub fn sample_rates(&mut self) {
-        let (elapsed, before) = (self.last_sample.0.elapsed().as_secs_f64(), self.last_sample.1);
-        if elapsed >= 0.5 {
-            let Traffic { bytes_in, bytes_out, .. } = &*self.traffic;
-            let now = [self.commands_processed(), bytes_in.load(Relaxed), bytes_out.load(Relaxed)];
-            self.rates = std::array::from_fn(|i| now[i].saturating_sub(before[i]) as f64 / elapsed);
-            self.last_sample = (Instant::now(), now);
+        self.add(Counter::ErrorReplies, 1);
+        let first_word = text.split(|&byte| byte == b' ').next().unwrap_or_default();
+        let is_code = first_word.len() < text.len().min(MAX_ERROR_CODE_LEN);
+        let code = if is_code { String::from_utf8_lossy(first_word) } else { "ERR".into() };
+        let code = code.replace(|letter: char| letter.is_control() || "#:".contains(letter), "_");
+        if self.errors_by_code.len() < MAX_ERROR_CODES || self.errors_by_code.contains_key(&code) {
+            *self.errors_by_code.entry(code).or_default() += 1;
         }
     }
-}
 
-impl super::Shared {
-    pub fn reset_stats(&mut self, store: &mut crate::store::Store) {
-        store.counters = Default::default();
-        self.stats.counts = Counts::default();
-        let Traffic { bytes_in, bytes_out, evicted_clients, .. } = &*self.stats.traffic;
-        [bytes_in, bytes_out, evicted_clients].iter().for_each(|counter| counter.store(0, Relaxed));
+    pub fn errors_by_code(&self) -> &BTreeMap<String, u64> {
+        &self.errors_by_code
     }
 
-    /// Memory in buffers, which `maxmemory` leaves out so that traffic never evicts data.
-    pub fn buffer_bytes(&self) -> usize {
-        let replicas = self.replication.replicas.iter();
-        self.stats.traffic.buffer_bytes.load(Relaxed)
-            + replicas.map(|replica| self.clients[replica.client].unsent_bytes()).sum::<usize>()
-            + self.journal.log.pending().held_bytes()
-            + self.replication.held_bytes()
+    pub(super) fn note_memory(&mut self, used: usize) {
+        self.peak_memory = self.peak_memory.max(used);
     }
 
-    /// The keyspace and the buffers. Asking also keeps the peak up to date.
-    pub fn used_memory(&mut self, store: &crate::store::Store) -> usize {
-        let used = store.used_bytes() + self.buffer_bytes();
-        self.stats.counts.peak_memory = self.stats.counts.peak_memory.max(used);
-        used
+    pub fn peak_memory(&self) -> usize {
+        self.peak_memory
+    }
+
+    /// Amounts a second, over the last sample.
+    pub fn rates(&self) -> Throughput {
+        self.rates
+    }
+
+    /// Takes another sample, if the last is old enough.
+    pub fn sample_rates(&mut self) {
+        let (sampled_at, before) = self.last_sample;
+        let elapsed = sampled_at.elapsed();
+        if elapsed < RATE_INTERVAL {
+            return;
+        }
+        let totals = Throughput {
+            commands: self.commands_processed() as f64,
+            bytes_in: self.traffic.bytes_in() as f64,
+            bytes_out: self.traffic.bytes_out() as f64,
+        };
+        let rate = |now: f64, before: f64| (now - before).max(0.0) / elapsed.as_secs_f64();
+        self.rates = Throughput {
+            commands: rate(totals.commands, before.commands),
+            bytes_in: rate(totals.bytes_in, before.bytes_in),
+            bytes_out: rate(totals.bytes_out, before.bytes_out),
+        };
+        self.last_sample = (Instant::now(), totals);
     }
 }

@@ -169,7 +169,11 @@ impl Store {
         self.evictable() > 0
     }
 
-    fn evictable(&self) -> usize {
+    pub(super) fn limits(&self) -> Limits {
+        self.evictor.limits
+    }
+
+    pub(super) fn evictable(&self) -> usize {
         match self.evictor.limits.policy {
             Policy::NoEviction => 0,
             policy if policy.is_volatile() => self.totals().deadlines,

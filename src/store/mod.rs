@@ -5,6 +5,7 @@ mod body;
 mod cells;
 pub mod collection;
 mod contents;
+mod database;
 mod deadlines;
 mod entry;
 mod eviction;
@@ -23,6 +24,7 @@ mod value;
 
 pub use access::{Expiry, Found, WrongType};
 pub use body::Body;
+pub use database::{Database, Refusal};
 pub use eviction::{Limits, Room};
 pub use expiry::{DueKeys, Swept};
 pub use notices::{Notice, Notices};
@@ -177,6 +179,20 @@ impl Store {
             freed_bytes: 0,
             rng: crate::hash::fresh_rng(),
         }
+    }
+
+    /// Unix milliseconds.
+    #[inline]
+    pub fn set_time(&mut self, now: u64) {
+        self.now = now;
+    }
+
+    pub fn counters(&self) -> &Counters {
+        &self.counters
+    }
+
+    pub fn reset_counters(&mut self) {
+        self.counters = Counters::default();
     }
 
     pub fn databases(&self) -> usize {

@@ -1,9 +1,9 @@
 //! Unions, intersections and differences. A plain set takes part with a score of 1 throughout.
 
-use super::at_least;
+use super::common::at_least;
 use super::limits::{MAX_REPEATED_MEMBERS, check_repeats};
 use crate::command::prelude::*;
-use crate::store::{Store, ValueRef};
+use crate::store::ValueRef;
 use std::collections::hash_map::Entry;
 use std::collections::{HashMap, HashSet};
 use std::iter::empty;
@@ -48,21 +48,20 @@ impl<'a> Input<'a> {
 
 /// Looks up the keys at these positions. They hold sets or, if `sorted_too`, sorted sets.
 pub fn read_inputs<'a>(
-    store: &'a mut Store,
+    db: &'a mut Database,
     args: Args,
     keys: Range<usize>,
     sorted_too: bool,
 ) -> Result<Vec<Input<'a>>> {
     let keys: Vec<_> = keys.map(|at| args.key(at)).collect();
     for &key in &keys {
-        match store.read(key).map(|found| found.body().value()) {
+        match db.read(key).map(|found| found.body().value()) {
             None | Some(ValueRef::Set(_)) => {}
             Some(ValueRef::SortedSet(_)) if sorted_too => {}
             Some(_) => return Err(Error::WRONG_TYPE),
         }
     }
-    let view =
-        |&key| Input { value: store.view(key).map(|found| found.body().value()), weight: 1.0 };
+    let view = |&key| Input { value: db.view(key).map(|found| found.body().value()), weight: 1.0 };
     let inputs: Vec<_> = keys.iter().map(view).collect();
     check_repeats(MAX_REPEATED_MEMBERS, keys.into_iter().zip(inputs.iter().map(Input::len)))?;
     Ok(inputs)
@@ -154,7 +153,7 @@ pub fn parse_limit(mut cursor: Cursor) -> Result<usize> {
     while let Some(word) = cursor.take_value("LIMIT") {
         limit = at_least(0, word, "ERR LIMIT can't be negative")?;
     }
-    cursor.finish().map(|()| super::unlimited_if_zero(limit))
+    cursor.finish().map(|()| super::common::unlimited_if_zero(limit))
 }
 
 /// The size of the intersection, counted no further than `limit`.

@@ -140,7 +140,7 @@ pub fn bitfield(call: &mut Call, args: Args) -> Result {
     let mut replies = Vec::with_capacity(steps.len());
     match writes.map(|(field, _)| field.end()).max() {
         None => {
-            let bytes = read(call.store, args.key(1))?.unwrap_or_default();
+            let bytes = read(&mut call.db, args.key(1))?.unwrap_or_default();
             replies.extend(steps.iter().map(|(field, _)| Some(field.get(bytes))));
         }
         Some(_) if call.command.has(READONLY) => {
@@ -168,4 +168,15 @@ pub fn bitfield(call: &mut Call, args: Args) -> Result {
         }
     }
     Ok(())
+}
+
+/// With nothing but GET and OVERFLOW, the key is only read.
+pub fn key_of_bitfield(args: Args) -> Option<Vec<KeyUse>> {
+    let mut cursor = args.cursor(2);
+    while let Some(operands) = cursor.take_one_of(&[("GET", 2), ("OVERFLOW", 1)]) {
+        cursor.at += operands;
+    }
+    let only_reads = cursor.at == args.len();
+    let flags = if only_reads { RO | ACCESS } else { RW | ACCESS | UPDATE };
+    Some(vec![KeyUse { position: 1, flags }])
 }

@@ -1,52 +1,48 @@
 //! Strings as arrays of bits. Bit 0 is the highest bit of the first byte.
 
-use super::bitfield::bitfield;
+use super::bitfield::{bitfield, key_of_bitfield};
+use super::keys;
 use super::limits::{MAX_REPEATED_BYTES, check_repeats};
 use crate::bytes::Bytes;
-use crate::command::{keys, prelude::*};
+use crate::command::prelude::*;
 use crate::number::parse_integer;
-use crate::store::{Found, Store, Value};
+use crate::store::{Found, Value};
 use std::ops::Range;
-
-const GROWS: Flags = WRITE | DENYOOM;
 
 pub const FAMILY: Family = Family {
     group: "bitmap",
+    categories: Categories::BITMAP,
     commands: &[
-        Command::new("setbit", 4, GROWS, Keys::FIRST, setbit)
+        Command::new("setbit", 4, GROWS, &[key(1, RW | ACCESS | UPDATE)], setbit)
             .doc("key offset 0|1", "Write one bit and return the old one."),
-        Command::new("getbit", 3, READONLY | FAST, Keys::FIRST, getbit)
+        Command::new("getbit", 3, READONLY | FAST, &[key(1, RO | ACCESS)], getbit)
             .doc("key offset", "Read one bit."),
-        Command::new("bitcount", -2, READONLY, Keys::FIRST, bitcount)
+        Command::new("bitcount", -2, READONLY, &[key(1, RO | ACCESS)], bitcount)
             .doc("key [start end [BYTE|BIT]]", "Count the ones."),
-        Command::new("bitpos", -3, READONLY, Keys::FIRST, bitpos)
+        Command::new("bitpos", -3, READONLY, &[key(1, RO | ACCESS)], bitpos)
             .doc("key 0|1 [start [end [BYTE|BIT]]]", "Find the first zero or one."),
-        Command::new("bitop", -4, GROWS, Keys::range(2, -1, 1), bitop)
+        Command::new("bitop", -4, GROWS, &[key(2, OW | UPDATE), keys(3, -1, RO | ACCESS)], bitop)
             .doc("AND|OR|XOR|NOT destination key [key ...]", "Combine strings bit by bit."),
-        Command::new("bitfield", -2, GROWS, Keys::FIRST, bitfield).doc(
+        Command::new("bitfield", -2, GROWS, &[key(1, RW | ACCESS | UPDATE | VARIABLE_FLAGS)], bitfield).key_finder(key_of_bitfield).doc(
             "key [GET type offset|SET type offset value|INCRBY type offset amount|OVERFLOW mode ...]",
             "Read and change integers of any width inside a string.",
         ),
-        Command::new("bitfield_ro", -2, READONLY | FAST, Keys::FIRST, bitfield)
+        Command::new("bitfield_ro", -2, READONLY | FAST, &[key(1, RO | ACCESS)], bitfield)
             .doc("key [GET type offset ...]", "BITFIELD that only reads."),
     ],
 };
 
 /// Reads an offset in units of `width` bits, which must lie within the longest string.
 pub fn parse_offset(call: &mut Call, word: &[u8], width: u32) -> Result<u64> {
-    let limit = if call.client().is_trusted() {
-        u64::MAX
-    } else {
-        call.shared.config.proto_max_bulk_len as u64
-    };
+    let limit = call.max_string_len() as u64;
     let bits =
         parse_integer(word).and_then(|units| u64::try_from(units.checked_mul(width.into())?).ok());
     bits.filter(|bits| bits / 8 < limit)
         .ok_or(Error::fixed("ERR bit offset is not an integer or out of range"))
 }
 
-pub fn read<'a>(store: &'a mut Store, key: Key) -> Result<Option<&'a [u8]>> {
-    Ok(store.read_string(key)?.map(Bytes::as_slice))
+pub fn read<'a>(db: &'a mut Database, key: Key) -> Result<Option<&'a [u8]>> {
+    Ok(db.read_string(key)?.map(Bytes::as_slice))
 }
 
 /// Edits a string of at least `bits` bits. `change` returns whether it changed any.
@@ -56,9 +52,9 @@ pub fn edit(
     bits: u64,
     change: impl FnOnce(&mut [u8]) -> bool,
 ) -> Result {
-    let old_len = call.store.peek(key).map(Found::string).transpose()?.map_or(0, |old| old.len());
+    let old_len = call.db.peek(key).map(Found::string).transpose()?.map_or(0, |old| old.len());
     let len = call.check_string_len(bits.div_ceil(8))?;
-    if call.store.edit_string(key, len, change)? || len > old_len {
+    if call.db.edit_string(key, len, change)? || len > old_len {
         call.changed(Events::STRING, "setbit", key);
     }
     Ok(())
@@ -94,7 +90,7 @@ fn setbit(call: &mut Call, args: Args) -> Result {
 
 fn getbit(call: &mut Call, args: Args) -> Result {
     let offset = parse_offset(call, args.get(2), 1)?;
-    call.reply.flag(bit_at(read(call.store, args.key(1))?.unwrap_or_default(), offset));
+    call.reply.flag(bit_at(read(&mut call.db, args.key(1))?.unwrap_or_default(), offset));
     Ok(())
 }
 
@@ -122,7 +118,7 @@ fn split(bytes: &[u8], bits: Range<u64>) -> (Range<u64>, &[[u8; 8]], Range<u64>)
 }
 
 fn bitcount(call: &mut Call, args: Args) -> Result {
-    let Some(bytes) = read(call.store, args.key(1))? else {
+    let Some(bytes) = read(&mut call.db, args.key(1))? else {
         call.reply.count(0);
         return Ok(());
     };
@@ -143,7 +139,7 @@ fn bitcount(call: &mut Call, args: Args) -> Result {
 
 fn bitpos(call: &mut Call, args: Args) -> Result {
     let bit = parse_bit(Some(args.integer(2)?), "ERR The bit argument must be 1 or 0.")?;
-    let Some(bytes) = read(call.store, args.key(1))? else {
+    let Some(bytes) = read(&mut call.db, args.key(1))? else {
         call.reply.integer(if bit { -1 } else { 0 });
         return Ok(());
     };
@@ -206,9 +202,9 @@ fn bitop(call: &mut Call, args: Args) -> Result {
         return Err(Error::new("BITOP NOT must be called with a single source key."));
     }
     for key in args.keys_from(3) {
-        call.store.read_string(key)?;
+        call.db.read_string(key)?;
     }
-    let view = |key| Some(call.store.view(key)?.string().ok()?.as_slice());
+    let view = |key| Some(call.db.view(key)?.string().ok()?.as_slice());
     let inputs: Vec<_> = args.keys_from(3).map(|key| view(key).unwrap_or_default()).collect();
     check_repeats(
         MAX_REPEATED_BYTES,
@@ -219,7 +215,7 @@ fn bitop(call: &mut Call, args: Args) -> Result {
     if result.is_empty() {
         keys::delete(call, destination);
     } else {
-        call.store.set(destination, Value::String(result), Expiry::Never);
+        call.db.set(destination, Value::String(result), Expiry::Never)?;
         call.changed(Events::STRING, "set", destination);
     }
     Ok(())

@@ -1,8 +1,8 @@
 //! Random picks and scans, which are alike for hashes, sets and sorted sets.
 
 use super::limits::{MAX_PICKS, MAX_REPEATED_BYTES, check_total};
+use super::scan::{ScanOptions, parse_cursor, reply_cursor};
 use crate::command::prelude::*;
-use crate::command::scan::{ScanOptions, parse_cursor, reply_cursor};
 use crate::number::float::format_double;
 use crate::resp::Reply;
 use crate::store::Collection;
@@ -170,7 +170,7 @@ fn pick_options(args: Args, option: Option<&str>) -> Result<(i64, bool)> {
 pub fn random<T: Browse>(call: &mut Call, args: Args) -> Result {
     let options = (args.len() > 2).then(|| pick_options(args, T::Detail::OPTION)).transpose()?;
     let mut rng = fork_rng(call);
-    let collection = call.store.read_collection::<T>(args.key(1))?;
+    let collection = call.db.read_collection::<T>(args.key(1))?;
     let Some((count, with_details)) = options else {
         call.reply.bulk_or_null(collection.map(|all| all.at(rng.random_range(0..all.len())).0));
         return Ok(());
@@ -198,13 +198,13 @@ pub fn random<T: Browse>(call: &mut Call, args: Args) -> Result {
 
 /// A generator to use while the store is borrowed.
 pub fn fork_rng(call: &mut Call) -> SmallRng {
-    rand::SeedableRng::from_rng(&mut call.store.rng)
+    rand::SeedableRng::from_rng(call.db.rng())
 }
 
 pub fn scan<T: Browse>(call: &mut Call, args: Args) -> Result {
     let cursor = parse_cursor(args.get(2))?;
     let (mut next, mut entries) = (0, Vec::new());
-    if let Some(collection) = call.store.read_collection::<T>(args.key(1))? {
+    if let Some(collection) = call.db.read_collection::<T>(args.key(1))? {
         let options = ScanOptions::parse(args.cursor(3), false)?;
         (next, entries) = collection.scan(cursor as usize, options.count as usize);
         entries.retain(|(member, _)| options.matches(member));

@@ -1,12 +1,12 @@
 //! The longest common subsequence of two strings.
 
-use crate::command::{args::integer, prelude::*};
+use crate::command::prelude::*;
 use crate::resp::Reply;
-use crate::store::Store;
 
 pub const FAMILY: Family = Family {
     group: "string",
-    commands: &[Command::new("lcs", -3, READONLY, Keys::TWO, lcs).doc(
+    categories: Categories::STRING,
+    commands: &[Command::new("lcs", -3, READONLY, &[keys(1, 2, RO | ACCESS)], lcs).doc(
         "key1 key2 [LEN] [IDX] [MINMATCHLEN length] [WITHMATCHLEN]",
         "Find the longest sequence of bytes that two strings have in the same order.",
     )],
@@ -61,11 +61,11 @@ fn common_runs(a: &[u8], b: &[u8]) -> Vec<Run> {
     runs
 }
 
-fn read_strings<'a>(store: &'a mut Store, keys: [Key; 2]) -> Result<[&'a [u8]; 2]> {
-    if keys.map(|key| store.read_string(key).is_err()).contains(&true) {
+fn read_strings<'a>(db: &'a mut Database, keys: [Key; 2]) -> Result<[&'a [u8]; 2]> {
+    if keys.map(|key| db.read_string(key).is_err()).contains(&true) {
         return Err(Error::new("The specified keys must contain string values"));
     }
-    let view = |key| Some(store.view(key)?.string().ok()?.as_slice());
+    let view = |key| Some(db.view(key)?.string().ok()?.as_slice());
     Ok(keys.map(|key| view(key).unwrap_or_default()))
 }
 
@@ -82,7 +82,7 @@ fn reply_run(reply: &mut Reply, run: &Run, with_len: bool) {
 }
 
 fn lcs(call: &mut Call, args: Args) -> Result {
-    let [a, b] = read_strings(call.store, [args.key(1), args.key(2)])?;
+    let [a, b] = read_strings(&mut call.db, [args.key(1), args.key(2)])?;
     let (mut cursor, mut shortest) = (args.cursor(3), 0);
     let (mut wants_len, mut wants_runs, mut with_run_len) = (false, false, false);
     while !cursor.is_done() {
@@ -97,7 +97,7 @@ fn lcs(call: &mut Call, args: Args) -> Result {
         return Err(Error::new("If you want both the length and indexes, please just use IDX."));
     }
     // Redis's limit, which assumes four bytes a cell. Here it chiefly bounds the time.
-    if (a.len() + 1).saturating_mul(b.len() + 1) > call.shared.config.proto_max_bulk_len / 4 {
+    if (a.len() + 1).saturating_mul(b.len() + 1) > call.shared.config().proto_max_bulk_len / 4 {
         return Err(Error::new(
             "Insufficient memory, transient memory for LCS exceeds proto-max-bulk-len",
         ));

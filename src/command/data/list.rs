@@ -1,79 +1,128 @@
 //! Lists.
 
-use super::pop::{BEFORE_TIMEOUT, Patience, Queue, Shape, blocking_pop, multi_pop, pop};
-use super::{at_least, counted_keys, measure, pop_count, remove, span, unlimited_if_zero};
-use crate::command::{args::integer, prelude::*};
+use super::common::{at_least, measure, pop_count, remove, span, unlimited_if_zero};
+use super::pop::{Patience, Queue, Shape, blocking_pop, multi_pop, pop};
+use crate::command::prelude::*;
 use crate::resp::Reply;
+use crate::store::Found;
 use crate::store::collection::End::{self, Back, Front};
 use crate::store::collection::List;
-use crate::store::{Found, Garbage};
 
-const GROWS: Flags = WRITE | DENYOOM;
 /// More than are worth freeing under the lock.
 const MANY_ITEMS: usize = 10_000;
 
 pub const FAMILY: Family = Family {
     group: "list",
+    categories: Categories::LIST,
     commands: &[
-        Command::new("lpush", -3, GROWS | FAST, Keys::FIRST, |c, a| push(c, a, Front, true))
-            .doc("key item [item ...]", "Add items at the left."),
-        Command::new("rpush", -3, GROWS | FAST, Keys::FIRST, |c, a| push(c, a, Back, true))
-            .doc("key item [item ...]", "Add items at the right."),
-        Command::new("lpushx", -3, GROWS | FAST, Keys::FIRST, |c, a| push(c, a, Front, false))
-            .creates(Creates::Nothing)
-            .doc("key item [item ...]", "Like LPUSH, if the list exists."),
-        Command::new("rpushx", -3, GROWS | FAST, Keys::FIRST, |c, a| push(c, a, Back, false))
-            .creates(Creates::Nothing)
-            .doc("key item [item ...]", "Like RPUSH, if the list exists."),
-        Command::new("lpop", -2, WRITE | FAST, Keys::FIRST, |c, a| pop_now(c, a, Front))
-            .doc("key [count]", "Take items from the left."),
-        Command::new("rpop", -2, WRITE | FAST, Keys::FIRST, |c, a| pop_now(c, a, Back))
-            .doc("key [count]", "Take items from the right."),
-        Command::new("blpop", -3, WRITE | BLOCKING, BEFORE_TIMEOUT, |c, a| {
-            blocking_pop::<List>(c, a, Front)
+        Command::new("lpush", -3, GROWS | FAST, &[key(1, RW | INSERT)], |c, a| {
+            push(c, a, Front, true)
         })
+        .doc("key item [item ...]", "Add items at the left."),
+        Command::new("rpush", -3, GROWS | FAST, &[key(1, RW | INSERT)], |c, a| {
+            push(c, a, Back, true)
+        })
+        .doc("key item [item ...]", "Add items at the right."),
+        Command::new("lpushx", -3, GROWS | FAST, &[key(1, RW | INSERT)], |c, a| {
+            push(c, a, Front, false)
+        })
+        .doc("key item [item ...]", "Like LPUSH, if the list exists."),
+        Command::new("rpushx", -3, GROWS | FAST, &[key(1, RW | INSERT)], |c, a| {
+            push(c, a, Back, false)
+        })
+        .doc("key item [item ...]", "Like RPUSH, if the list exists."),
+        Command::new("lpop", -2, WRITE | FAST, &[key(1, RW | ACCESS | DELETE)], |c, a| {
+            pop_now(c, a, Front)
+        })
+        .doc("key [count]", "Take items from the left."),
+        Command::new("rpop", -2, WRITE | FAST, &[key(1, RW | ACCESS | DELETE)], |c, a| {
+            pop_now(c, a, Back)
+        })
+        .doc("key [count]", "Take items from the right."),
+        Command::new(
+            "blpop",
+            -3,
+            WRITE | BLOCKING,
+            &[keys(1, -2, RW | ACCESS | DELETE)],
+            |c, a| blocking_pop::<List>(c, a, Front),
+        )
         .doc("key [key ...] timeout", "Take an item from the left, waiting for one if need be."),
-        Command::new("brpop", -3, WRITE | BLOCKING, BEFORE_TIMEOUT, |c, a| {
-            blocking_pop::<List>(c, a, Back)
-        })
+        Command::new(
+            "brpop",
+            -3,
+            WRITE | BLOCKING,
+            &[keys(1, -2, RW | ACCESS | DELETE)],
+            |c, a| blocking_pop::<List>(c, a, Back),
+        )
         .doc("key [key ...] timeout", "Take an item from the right, waiting for one if need be."),
-        Command::new("lmpop", -4, WRITE, counted_keys::<1>(), multi_pop::<List, false>).doc(
+        Command::new(
+            "lmpop",
+            -4,
+            WRITE,
+            &[counted_keys(1, RW | ACCESS | DELETE)],
+            multi_pop::<List, false>,
+        )
+        .doc(
             "numkeys key [key ...] LEFT|RIGHT [COUNT count]",
             "Take items from the first list that has any.",
         ),
-        Command::new("blmpop", -5, WRITE | BLOCKING, counted_keys::<2>(), multi_pop::<List, true>)
-            .doc("timeout numkeys key [key ...] LEFT|RIGHT [COUNT count]", "Like LMPOP, but wait."),
-        Command::new("lmove", 5, GROWS, Keys::TWO, lmove)
-            .creates(Creates::Last)
-            .doc("source destination LEFT|RIGHT LEFT|RIGHT", "Move an item between ends of lists."),
-        Command::new("blmove", 6, GROWS | BLOCKING, Keys::TWO, lmove)
-            .creates(Creates::Last)
-            .doc("source destination LEFT|RIGHT LEFT|RIGHT timeout", "Like LMOVE, but wait."),
-        Command::new("rpoplpush", 3, GROWS, Keys::TWO, rpoplpush)
-            .creates(Creates::Last)
-            .doc("source destination", "LMOVE from the right to the left."),
-        Command::new("brpoplpush", 4, GROWS | BLOCKING, Keys::TWO, rpoplpush)
-            .creates(Creates::Last)
-            .doc("source destination timeout", "Like RPOPLPUSH, but wait."),
-        Command::new("llen", 2, READONLY | FAST, Keys::FIRST, |c, a| measure(c, a, List::len))
+        Command::new(
+            "blmpop",
+            -5,
+            WRITE | BLOCKING,
+            &[counted_keys(2, RW | ACCESS | DELETE)],
+            multi_pop::<List, true>,
+        )
+        .doc("timeout numkeys key [key ...] LEFT|RIGHT [COUNT count]", "Like LMPOP, but wait."),
+        Command::new(
+            "lmove",
+            5,
+            GROWS,
+            &[key(1, RW | ACCESS | DELETE), key(2, RW | INSERT)],
+            lmove,
+        )
+        .doc("source destination LEFT|RIGHT LEFT|RIGHT", "Move an item between ends of lists."),
+        Command::new(
+            "blmove",
+            6,
+            GROWS | BLOCKING,
+            &[key(1, RW | ACCESS | DELETE), key(2, RW | INSERT)],
+            lmove,
+        )
+        .doc("source destination LEFT|RIGHT LEFT|RIGHT timeout", "Like LMOVE, but wait."),
+        Command::new(
+            "rpoplpush",
+            3,
+            GROWS,
+            &[key(1, RW | ACCESS | DELETE), key(2, RW | INSERT)],
+            rpoplpush,
+        )
+        .doc("source destination", "LMOVE from the right to the left."),
+        Command::new(
+            "brpoplpush",
+            4,
+            GROWS | BLOCKING,
+            &[key(1, RW | ACCESS | DELETE), key(2, RW | INSERT)],
+            rpoplpush,
+        )
+        .doc("source destination timeout", "Like RPOPLPUSH, but wait."),
+        Command::new("llen", 2, READONLY | FAST, &[key(1, RO)], |c, a| measure(c, a, List::len))
             .doc("key", "Count the items."),
-        Command::new("lrange", 4, READONLY, Keys::FIRST, lrange)
+        Command::new("lrange", 4, READONLY, &[key(1, RO | ACCESS)], lrange)
             .doc("key start stop", "Read the items between two indexes."),
-        Command::new("lindex", 3, READONLY | QUICK, Keys::FIRST, lindex)
+        Command::new("lindex", 3, READONLY | QUICK, &[key(1, RO | ACCESS)], lindex)
             .doc("key index", "Read one item."),
-        Command::new("lpos", -3, READONLY, Keys::FIRST, lpos)
+        Command::new("lpos", -3, READONLY, &[key(1, RO | ACCESS)], lpos)
             .doc("key item [RANK rank] [COUNT count] [MAXLEN length]", "Find where an item is."),
-        Command::new("lset", 4, GROWS | QUICK, Keys::FIRST, lset)
-            .creates(Creates::Nothing)
+        Command::new("lset", 4, GROWS | QUICK, &[key(1, RW | UPDATE)], lset)
             .doc("key index item", "Replace one item."),
-        Command::new("linsert", 5, GROWS, Keys::FIRST, linsert)
-            .creates(Creates::Nothing)
+        Command::new("linsert", 5, GROWS, &[key(1, RW | INSERT)], linsert)
             .doc("key BEFORE|AFTER pivot item", "Add an item next to another."),
-        Command::new("lrem", 4, WRITE, Keys::FIRST, lrem).doc(
+        Command::new("lrem", 4, WRITE, &[key(1, RW | DELETE)], lrem).doc(
             "key count item",
             "Remove copies of an item: from the right if the count is negative, all if 0.",
         ),
-        Command::new("ltrim", 4, WRITE, Keys::FIRST, ltrim)
+        Command::new("ltrim", 4, WRITE, &[key(1, RW | DELETE)], ltrim)
             .doc("key start stop", "Keep only the items between two indexes."),
     ],
 };
@@ -84,7 +133,7 @@ fn push_event(end: End) -> &'static str {
 
 #[inline]
 fn push(call: &mut Call, args: Args, end: End, creates: bool) -> Result {
-    let len = call.store.upsert(args.key(1), |list: &mut List| {
+    let len = call.db.upsert(args.key(1), |list: &mut List| {
         if creates || !list.is_empty() {
             args.from(2).for_each(|item| list.push(end, item));
         }
@@ -127,14 +176,13 @@ fn move_item(call: &mut Call, args: Args, from: End, to: End, plain_name: &str) 
     let (source, destination, blocks) = (args.key(1), args.key(2), call.command.has(BLOCKING));
     let last = args.len() - 1;
     let patience = if blocks { Patience::parse(call, args.get(last))? } else { Patience::None };
-    let list = call.store.peek(source).map(Found::collection::<List>).transpose()?;
+    let list = call.db.peek(source).map(Found::collection::<List>).transpose()?;
     let item = list.and_then(|list| list.get(from.span(1, list.len()).start)).map(<[u8]>::to_vec);
     let Some(item) = item else {
-        patience.wait::<List>(call, args, 1..2, Reply::null);
-        return Ok(());
+        return patience.wait::<List>(call, args, 1..2, Reply::null);
     };
     // Pushing first leaves the source alone on an error, and alive if it is the destination too.
-    call.store.upsert(destination, |list: &mut List| list.push(to, &item))?;
+    call.db.upsert(destination, |list: &mut List| list.push(to, &item))?;
     call.changed(Events::LIST, push_event(to), destination);
     pop::<List>(call, source, from, 1, Shape::Bare)?;
     if blocks {
@@ -146,7 +194,7 @@ fn move_item(call: &mut Call, args: Args, from: End, to: End, plain_name: &str) 
 
 fn lrange(call: &mut Call, args: Args) -> Result {
     let (start, stop) = (args.integer(2)?, args.integer(3)?);
-    let list = call.store.read_collection::<List>(args.key(1))?;
+    let list = call.db.read_collection::<List>(args.key(1))?;
     let range = span(start, stop, list.map_or(0, List::len));
     call.reply.array(range.len());
     if let Some(list) = list {
@@ -161,7 +209,7 @@ fn position(list: &List, args: Args) -> Result<Option<usize>> {
 }
 
 fn lindex(call: &mut Call, args: Args) -> Result {
-    let item = match call.store.read_collection::<List>(args.key(1))? {
+    let item = match call.db.read_collection::<List>(args.key(1))? {
         Some(list) => position(list, args)?.and_then(|index| list.get(index)),
         None => None,
     };
@@ -176,7 +224,7 @@ fn lset(call: &mut Call, args: Args) -> Result {
         list.insert(index, args.get(3));
         Ok(())
     };
-    call.store.update(args.key(1), replace)?.ok_or(Error::NO_SUCH_KEY)??;
+    call.db.update(args.key(1), replace)?.ok_or(Error::NO_SUCH_KEY)??;
     call.changed(Events::LIST, "lset", args.key(1));
     call.reply.ok();
     Ok(())
@@ -213,7 +261,7 @@ fn lpos(call: &mut Call, args: Args) -> Result {
         }
     }
     let ((from, rank), within) = (directed(rank), unlimited_if_zero(within));
-    let list = call.store.read_collection::<List>(args.key(1))?;
+    let list = call.db.read_collection::<List>(args.key(1))?;
     let found = list.into_iter().flat_map(|list| occurrences(list, args.get(2), from, within));
     let mut found = found.skip(rank - 1);
     if let Some(count) = count {
@@ -229,7 +277,7 @@ fn lpos(call: &mut Call, args: Args) -> Result {
 
 fn linsert(call: &mut Call, args: Args) -> Result {
     let offset = args.cursor(2).take_one_of(&[("BEFORE", 0), ("AFTER", 1)]).ok_or(Error::SYNTAX)?;
-    let inserted = call.store.update(args.key(1), |list: &mut List| {
+    let inserted = call.db.update(args.key(1), |list: &mut List| {
         let pivot = list.iter().position(|item| item == args.get(3))?;
         list.insert(pivot + offset, args.get(4));
         Some(list.len())
@@ -261,7 +309,7 @@ fn lrem(call: &mut Call, args: Args) -> Result {
 
 fn ltrim(call: &mut Call, args: Args) -> Result {
     let (start, stop) = (args.integer(2)?, args.integer(3)?);
-    let trimmed = call.store.update(args.key(1), |list: &mut List| {
+    let trimmed = call.db.update(args.key(1), |list: &mut List| {
         let kept = span(start, stop, list.len());
         let old = (list.len() - kept.len() > MANY_ITEMS).then(|| list.clone());
         list.remove_range(kept.end..list.len());
@@ -270,7 +318,9 @@ fn ltrim(call: &mut Call, args: Args) -> Result {
     })?;
     if let Some(old) = trimmed {
         // The clone is now the last owner of what was cut, and is dropped outside the lock.
-        call.store.garbage.extend(old.map(Garbage::heavy));
+        if let Some(old) = old {
+            call.db.free_later(old);
+        }
         call.changed(Events::LIST, "ltrim", args.key(1));
     }
     call.reply.ok();

@@ -1,16 +1,14 @@
 //! Taking from an end of a list or sorted set, at once or after a wait.
 
-use super::{at_least, key_count};
+use super::common::{at_least, key_count};
 use crate::bytes::Bytes;
 use crate::command::prelude::*;
 use crate::number::{Decimal, float::parse_float};
-use crate::resp::Reply;
+use crate::resp::{OwnedRequest, Reply};
+use crate::state::KeyWait;
 use crate::store::Collection;
 use crate::store::collection::{End, List, SortedSet};
 use std::ops::Range;
-
-/// Every word but the last.
-pub const BEFORE_TIMEOUT: Keys = Keys::range(1, -2, 1);
 
 pub trait Queue: Collection {
     const TYPE_NAME: &str;
@@ -101,7 +99,7 @@ pub fn pop<T: Queue>(
     shape: Shape,
 ) -> Result<Option<usize>> {
     let reply = &mut *call.reply;
-    let popped = call.store.update(key, |queue: &mut T| {
+    let popped = call.db.update(key, |queue: &mut T| {
         let count = count.min(queue.len());
         match shape {
             Shape::Bare => {}
@@ -145,8 +143,8 @@ impl Patience {
             return Err(Error::new("timeout is negative"));
         }
         // Part of the current millisecond has passed, and a timeout must not come early.
-        let deadline = (millis > 0.0).then(|| call.store.now + millis as u64 + 1);
-        Ok(if call.may_block { Self::Until(deadline) } else { Self::None })
+        let deadline = (millis > 0.0).then(|| call.db.now() + millis as u64 + 1);
+        Ok(if call.origin.may_block() { Self::Until(deadline) } else { Self::None })
     }
 
     /// Blocks on the keys at these positions, or else gives the reply `nothing`.
@@ -156,11 +154,13 @@ impl Patience {
         args: Args,
         keys: Range<usize>,
         nothing: fn(&mut Reply),
-    ) {
-        match self {
-            Self::None => nothing(call.reply),
-            Self::Until(at) => call.block(args, keys.map(|at| args.get(at)), T::TYPE_NAME, at),
-        }
+    ) -> Result {
+        let Self::Until(deadline) = self else {
+            nothing(call.reply);
+            return Ok(());
+        };
+        let keys = keys.map(|at| args.get(at));
+        call.block(KeyWait::new(OwnedRequest::new(args.request), keys, T::TYPE_NAME), deadline)
     }
 }
 
@@ -173,7 +173,7 @@ fn pop_first<T: Queue>(
     patience: Patience,
 ) -> Result {
     let shape = if count.is_some() { Shape::KeyAndNested } else { Shape::KeyAndFlat };
-    let woken_by = call.woken_by;
+    let woken_by = if let Origin::Woken(key) = call.origin { Some(key) } else { None };
     for key in keys.clone().map(|at| args.key(at)) {
         if woken_by.is_none_or(|ready| ready == key.bytes)
             && let Some(popped) = pop::<T>(call, key, end, count.unwrap_or(1), shape)?
@@ -184,8 +184,7 @@ fn pop_first<T: Queue>(
             return Ok(());
         }
     }
-    patience.wait::<T>(call, args, keys, Reply::null_array);
-    Ok(())
+    patience.wait::<T>(call, args, keys, Reply::null_array)
 }
 
 /// `key [key ...] timeout`

@@ -1,8 +1,8 @@
 //! Ranges of a sorted set. Whatever bounds one, it is first turned into a span of ranks.
 
 use super::browse::reply_entries;
-use super::{before_nul, counted_from, measure, span, store_result, window};
-use crate::command::{args::integer, prelude::*};
+use super::common::{before_nul, counted_from, measure, span, store_result, window};
+use crate::command::prelude::*;
 use crate::number::float::parse_float_loosely;
 use crate::store::Found;
 use crate::store::collection::End::{self, Back, Front};
@@ -12,43 +12,63 @@ use std::ops::Range;
 
 pub const FAMILY: Family = Family {
     group: "sorted-set",
+    categories: Categories::SORTED_SET,
     commands: &[
-        Command::new("zrange", -4, READONLY, Keys::FIRST, |c, a| list(c, a, None)).doc(
+        Command::new("zrange", -4, READONLY, &[key(1, RO | ACCESS)], |c, a| list(c, a, None)).doc(
             "key start stop [BYSCORE|BYLEX] [REV] [LIMIT offset count] [WITHSCORES]",
             "Read the members between two ranks, scores or names.",
         ),
-        Command::new("zrangestore", -5, WRITE | DENYOOM, Keys::TWO, zrangestore).doc(
+        Command::new(
+            "zrangestore",
+            -5,
+            GROWS,
+            &[key(1, OW | UPDATE), key(2, RO | ACCESS)],
+            zrangestore,
+        )
+        .doc(
             "destination key start stop [BYSCORE|BYLEX] [REV] [LIMIT offset count]",
             "Store the result of ZRANGE.",
         ),
-        Command::new("zrevrange", -4, READONLY, Keys::FIRST, |c, a| list(c, a, Some((Rank, Back))))
-            .doc("key start stop [WITHSCORES]", "ZRANGE with REV."),
-        Command::new("zrangebyscore", -4, READONLY, Keys::FIRST, |c, a| {
+        Command::new("zrevrange", -4, READONLY, &[key(1, RO | ACCESS)], |c, a| {
+            list(c, a, Some((Rank, Back)))
+        })
+        .doc("key start stop [WITHSCORES]", "ZRANGE with REV."),
+        Command::new("zrangebyscore", -4, READONLY, &[key(1, RO | ACCESS)], |c, a| {
             list(c, a, Some((Score, Front)))
         })
         .doc("key min max [WITHSCORES] [LIMIT offset count]", "ZRANGE with BYSCORE."),
-        Command::new("zrevrangebyscore", -4, READONLY, Keys::FIRST, |c, a| {
+        Command::new("zrevrangebyscore", -4, READONLY, &[key(1, RO | ACCESS)], |c, a| {
             list(c, a, Some((Score, Back)))
         })
         .doc("key max min [WITHSCORES] [LIMIT offset count]", "ZRANGE with BYSCORE and REV."),
-        Command::new("zrangebylex", -4, READONLY, Keys::FIRST, |c, a| {
+        Command::new("zrangebylex", -4, READONLY, &[key(1, RO | ACCESS)], |c, a| {
             list(c, a, Some((Lex, Front)))
         })
         .doc("key min max [LIMIT offset count]", "ZRANGE with BYLEX."),
-        Command::new("zrevrangebylex", -4, READONLY, Keys::FIRST, |c, a| {
+        Command::new("zrevrangebylex", -4, READONLY, &[key(1, RO | ACCESS)], |c, a| {
             list(c, a, Some((Lex, Back)))
         })
         .doc("key max min [LIMIT offset count]", "ZRANGE with BYLEX and REV."),
-        Command::new("zcount", 4, READONLY | FAST, Keys::FIRST, |c, a| count(c, a, Score))
-            .doc("key min max", "Count the members between two scores."),
-        Command::new("zlexcount", 4, READONLY | FAST, Keys::FIRST, |c, a| count(c, a, Lex))
-            .doc("key min max", "Count the members between two names."),
-        Command::new("zremrangebyrank", 4, WRITE, Keys::FIRST, |c, a| remove_range(c, a, Rank))
-            .doc("key start stop", "Remove the members between two ranks."),
-        Command::new("zremrangebyscore", 4, WRITE, Keys::FIRST, |c, a| remove_range(c, a, Score))
-            .doc("key min max", "Remove the members between two scores."),
-        Command::new("zremrangebylex", 4, WRITE, Keys::FIRST, |c, a| remove_range(c, a, Lex))
-            .doc("key min max", "Remove the members between two names."),
+        Command::new("zcount", 4, READONLY | FAST, &[key(1, RO | ACCESS)], |c, a| {
+            count(c, a, Score)
+        })
+        .doc("key min max", "Count the members between two scores."),
+        Command::new("zlexcount", 4, READONLY | FAST, &[key(1, RO | ACCESS)], |c, a| {
+            count(c, a, Lex)
+        })
+        .doc("key min max", "Count the members between two names."),
+        Command::new("zremrangebyrank", 4, WRITE, &[key(1, RW | DELETE)], |c, a| {
+            remove_range(c, a, Rank)
+        })
+        .doc("key start stop", "Remove the members between two ranks."),
+        Command::new("zremrangebyscore", 4, WRITE, &[key(1, RW | DELETE)], |c, a| {
+            remove_range(c, a, Score)
+        })
+        .doc("key min max", "Remove the members between two scores."),
+        Command::new("zremrangebylex", 4, WRITE, &[key(1, RW | DELETE)], |c, a| {
+            remove_range(c, a, Lex)
+        })
+        .doc("key min max", "Remove the members between two names."),
     ],
 };
 
@@ -182,7 +202,7 @@ impl<'a> Query<'a> {
 
 fn list(call: &mut Call, args: Args, fixed: Option<(By, End)>) -> Result {
     let query = Query::parse(args.cursor(2), fixed, false)?;
-    match call.store.read_collection::<SortedSet>(args.key(1))? {
+    match call.db.read_collection::<SortedSet>(args.key(1))? {
         Some(set) => {
             let ranks = query.ranks(set);
             reply_entries(call.reply, ranks.len(), set.range(ranks, query.from), query.with_scores);
@@ -194,12 +214,12 @@ fn list(call: &mut Call, args: Args, fixed: Option<(By, End)>) -> Result {
 
 fn zrangestore(call: &mut Call, args: Args) -> Result {
     let query = Query::parse(args.cursor(3), None, true)?;
-    let source = call.store.read_collection::<SortedSet>(args.key(2))?;
+    let source = call.db.read_collection::<SortedSet>(args.key(2))?;
     let mut set = SortedSet::default();
     for (member, score) in source.into_iter().flat_map(|all| all.range(query.ranks(all), Front)) {
         set.insert(member, score);
     }
-    store_result(call, args.key(1), (Events::SORTED_SET, "zrangestore"), set.len(), set);
+    store_result(call, args.key(1), (Events::SORTED_SET, "zrangestore"), set.len(), set)?;
     Ok(())
 }
 
@@ -211,7 +231,7 @@ fn count(call: &mut Call, args: Args, by: By) -> Result {
 fn remove_range(call: &mut Call, args: Args, by: By) -> Result {
     let bounds = Bounds::parse(by, Front, args.get(2), args.get(3))?;
     let (key, event) = (args.key(1), call.command.name);
-    let set = call.store.peek(key).map(Found::collection::<SortedSet>).transpose()?;
+    let set = call.db.peek(key).map(Found::collection::<SortedSet>).transpose()?;
     let (ranks, len) = set.map_or((0..0, 0), |set| (bounds.ranks(set), set.len()));
     call.reply.count(ranks.len());
     if ranks.is_empty() {
@@ -219,9 +239,9 @@ fn remove_range(call: &mut Call, args: Args, by: By) -> Result {
     }
     if ranks.len() == len {
         // Removing the whole key frees a large set outside the lock.
-        call.store.remove(key);
+        call.db.remove(key);
     } else {
-        call.store.update(key, |set: &mut SortedSet| set.remove_range(ranks))?;
+        call.db.update(key, |set: &mut SortedSet| set.remove_range(ranks))?;
     }
     call.changed(Events::SORTED_SET, event, key);
     Ok(())

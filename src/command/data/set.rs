@@ -2,12 +2,12 @@
 
 use super::algebra::{self, Input, Operation, Operation::*};
 use super::browse::{fork_rng, pick_distinct, random, scan};
-use super::{counted_keys, key_count, measure, pop_count, remove, store_result};
+use super::common::{key_count, measure, pop_count, remove, store_result};
 use crate::bytes::Bytes;
 use crate::command::prelude::*;
 use crate::resp::Reply;
+use crate::store::Found;
 use crate::store::collection::Set;
-use crate::store::{Found, Store};
 use std::ops::Range;
 
 /// Members in each record that logs an SPOP.
@@ -15,47 +15,71 @@ const MEMBERS_PER_RECORD: usize = 1024;
 
 pub const FAMILY: Family = Family {
     group: "set",
+    categories: Categories::SET,
     commands: &[
-        Command::new("sadd", -3, WRITE | DENYOOM | FAST, Keys::FIRST, sadd)
+        Command::new("sadd", -3, GROWS | FAST, &[key(1, RW | INSERT)], sadd)
             .doc("key member [member ...]", "Add members, and count the new ones."),
-        Command::new("srem", -3, WRITE | FAST, Keys::FIRST, srem)
+        Command::new("srem", -3, WRITE | FAST, &[key(1, RW | DELETE)], srem)
             .doc("key member [member ...]", "Remove members."),
-        Command::new("smove", 4, WRITE | FAST, Keys::TWO, smove)
-            .creates(Creates::Last)
-            .doc("source destination member", "Move a member to another set."),
-        Command::new("spop", -2, WRITE | FAST, Keys::FIRST, spop)
+        Command::new(
+            "smove",
+            4,
+            WRITE | FAST,
+            &[key(1, RW | ACCESS | DELETE), key(2, RW | INSERT)],
+            smove,
+        )
+        .doc("source destination member", "Move a member to another set."),
+        Command::new("spop", -2, WRITE | FAST, &[key(1, RW | ACCESS | DELETE)], spop)
             .doc("key [count]", "Take members at random."),
-        Command::new("scard", 2, READONLY | FAST, Keys::FIRST, |c, a| measure(c, a, Set::len))
+        Command::new("scard", 2, READONLY | FAST, &[key(1, RO)], |c, a| measure(c, a, Set::len))
             .doc("key", "Count the members."),
-        Command::new("sismember", 3, READONLY | FAST, Keys::FIRST, sismember)
+        Command::new("sismember", 3, READONLY | FAST, &[key(1, RO)], sismember)
             .doc("key member", "Say whether a member is there."),
-        Command::new("smismember", -3, READONLY | FAST, Keys::FIRST, smismember)
+        Command::new("smismember", -3, READONLY | FAST, &[key(1, RO | ACCESS)], smismember)
             .doc("key member [member ...]", "Say which of several members are there."),
-        Command::new("smembers", 2, READONLY, Keys::FIRST, smembers)
+        Command::new("smembers", 2, READONLY, &[key(1, RO | ACCESS)], smembers)
             .doc("key", "List the members."),
-        Command::new("srandmember", -2, READONLY, Keys::FIRST, random::<Set>)
+        Command::new("srandmember", -2, READONLY, &[key(1, RO | ACCESS)], random::<Set>)
             .doc("key [count]", "Pick members at random. A negative count allows repeats."),
-        Command::new("sscan", -3, READONLY, Keys::FIRST, scan::<Set>)
+        Command::new("sscan", -3, READONLY, &[key(1, RO | ACCESS)], scan::<Set>)
             .doc("key cursor [MATCH pattern] [COUNT count]", "List a set a few members at a time."),
-        Command::new("sunion", -2, READONLY, Keys::ALL, |c, a| list_combined(c, a, Union))
-            .doc("key [key ...]", "List the members of any of the sets."),
-        Command::new("sinter", -2, READONLY, Keys::ALL, |c, a| list_combined(c, a, Intersection))
-            .doc("key [key ...]", "List the members that all the sets share."),
-        Command::new("sdiff", -2, READONLY, Keys::ALL, |c, a| list_combined(c, a, Difference))
-            .doc("key [key ...]", "List the members that only the first set has."),
-        Command::new("sunionstore", -3, WRITE | DENYOOM, Keys::ALL, |c, a| {
-            store_combined(c, a, Union)
+        Command::new("sunion", -2, READONLY, &[keys(1, -1, RO | ACCESS)], |c, a| {
+            list_combined(c, a, Union)
         })
+        .doc("key [key ...]", "List the members of any of the sets."),
+        Command::new("sinter", -2, READONLY, &[keys(1, -1, RO | ACCESS)], |c, a| {
+            list_combined(c, a, Intersection)
+        })
+        .doc("key [key ...]", "List the members that all the sets share."),
+        Command::new("sdiff", -2, READONLY, &[keys(1, -1, RO | ACCESS)], |c, a| {
+            list_combined(c, a, Difference)
+        })
+        .doc("key [key ...]", "List the members that only the first set has."),
+        Command::new(
+            "sunionstore",
+            -3,
+            GROWS,
+            &[key(1, OW | UPDATE), keys(2, -1, RO | ACCESS)],
+            |c, a| store_combined(c, a, Union),
+        )
         .doc("destination key [key ...]", "Store the result of SUNION."),
-        Command::new("sinterstore", -3, WRITE | DENYOOM, Keys::ALL, |c, a| {
-            store_combined(c, a, Intersection)
-        })
+        Command::new(
+            "sinterstore",
+            -3,
+            GROWS,
+            &[key(1, OW | UPDATE), keys(2, -1, RO | ACCESS)],
+            |c, a| store_combined(c, a, Intersection),
+        )
         .doc("destination key [key ...]", "Store the result of SINTER."),
-        Command::new("sdiffstore", -3, WRITE | DENYOOM, Keys::ALL, |c, a| {
-            store_combined(c, a, Difference)
-        })
+        Command::new(
+            "sdiffstore",
+            -3,
+            GROWS,
+            &[key(1, OW | UPDATE), keys(2, -1, RO | ACCESS)],
+            |c, a| store_combined(c, a, Difference),
+        )
         .doc("destination key [key ...]", "Store the result of SDIFF."),
-        Command::new("sintercard", -3, READONLY, counted_keys::<1>(), sintercard).doc(
+        Command::new("sintercard", -3, READONLY, &[counted_keys(1, RO | ACCESS)], sintercard).doc(
             "numkeys key [key ...] [LIMIT limit]",
             "Count the members that all the sets share.",
         ),
@@ -63,9 +87,8 @@ pub const FAMILY: Family = Family {
 };
 
 fn add<'a>(call: &mut Call, key: Key, members: impl Iterator<Item = &'a [u8]>) -> Result<usize> {
-    let added = call
-        .store
-        .upsert(key, |set: &mut Set| members.filter(|member| set.insert(member)).count())?;
+    let added =
+        call.db.upsert(key, |set: &mut Set| members.filter(|member| set.insert(member)).count())?;
     if added > 0 {
         call.changed(Events::SET, "sadd", key);
     }
@@ -83,7 +106,7 @@ fn srem(call: &mut Call, args: Args) -> Result {
 }
 
 fn peek<'a>(call: &'a mut Call, key: Key) -> Result<Option<&'a Set>> {
-    Ok(call.store.peek(key).map(Found::collection).transpose()?)
+    Ok(call.db.peek(key).map(Found::collection).transpose()?)
 }
 
 fn smove(call: &mut Call, args: Args) -> Result {
@@ -94,7 +117,7 @@ fn smove(call: &mut Call, args: Args) -> Result {
     }
     let present = present == Some(true);
     if present && source.bytes != destination.bytes {
-        call.store.update(source, |set: &mut Set| set.remove(member))?;
+        call.db.update(source, |set: &mut Set| set.remove(member))?;
         call.changed(Events::SET, "srem", source);
         add(call, destination, [member].into_iter())?;
     }
@@ -104,10 +127,10 @@ fn smove(call: &mut Call, args: Args) -> Result {
 
 fn spop(call: &mut Call, args: Args) -> Result {
     let (key, count, mut rng) = (args.key(1), pop_count(args)?, fork_rng(call));
-    let set = call.store.peek(key).map(Found::collection::<Set>).transpose()?;
+    let set = call.db.peek(key).map(Found::collection::<Set>).transpose()?;
     if count.is_some_and(|count| count >= set.map_or(0, Set::len)) {
         reply_set(call.reply, set);
-        if call.store.remove(key) {
+        if call.db.remove(key) {
             call.changed(Events::SET, "spop", key);
             call.log_as(&["DEL".into(), key.bytes.into()]);
         }
@@ -124,7 +147,7 @@ fn spop(call: &mut Call, args: Args) -> Result {
         return Ok(());
     }
     members.iter().for_each(|member| call.reply.bulk(&member[..]));
-    call.store
+    call.db
         .update(key, |set: &mut Set| members.iter().for_each(|member| _ = set.remove(member)))?;
     call.changed(Events::SET, "spop", key);
     log_removal(call, key, &members);
@@ -132,18 +155,17 @@ fn spop(call: &mut Call, args: Args) -> Result {
 }
 
 fn log_removal(call: &mut Call, key: Key, members: &[Vec<u8>]) {
-    let in_parts = members.len() > MEMBERS_PER_RECORD;
-    if in_parts {
-        call.shared.journal.begin_atomic();
-    }
-    for part in members.chunks(MEMBERS_PER_RECORD) {
+    let log_part = |call: &mut Call, part: &[Vec<u8>]| {
         let mut words = vec!["SREM".into(), key.bytes.into()];
         words.extend(part.iter().map(|member| Bytes::Plain(member)));
         call.log_as(&words);
+    };
+    if members.len() <= MEMBERS_PER_RECORD {
+        return log_part(call, members);
     }
-    if in_parts {
-        call.shared.journal.end_atomic();
-    }
+    call.atomically(|call| {
+        members.chunks(MEMBERS_PER_RECORD).for_each(|part| log_part(call, part))
+    });
 }
 
 fn sismember(call: &mut Call, args: Args) -> Result {
@@ -151,7 +173,7 @@ fn sismember(call: &mut Call, args: Args) -> Result {
 }
 
 fn smismember(call: &mut Call, args: Args) -> Result {
-    let set = call.store.read_collection::<Set>(args.key(1))?;
+    let set = call.db.read_collection::<Set>(args.key(1))?;
     call.reply.array(args.len() - 2);
     args.from(2).for_each(|member| call.reply.flag(set.is_some_and(|set| set.contains(member))));
     Ok(())
@@ -163,16 +185,16 @@ fn reply_set(reply: &mut Reply, set: Option<&Set>) {
 }
 
 fn smembers(call: &mut Call, args: Args) -> Result {
-    reply_set(call.reply, call.store.read_collection(args.key(1))?);
+    reply_set(call.reply, call.db.read_collection(args.key(1))?);
     Ok(())
 }
 
-fn read_sets<'a>(store: &'a mut Store, args: Args, keys: Range<usize>) -> Result<Vec<Input<'a>>> {
-    algebra::read_inputs(store, args, keys, false)
+fn read_sets<'a>(db: &'a mut Database, args: Args, keys: Range<usize>) -> Result<Vec<Input<'a>>> {
+    algebra::read_inputs(db, args, keys, false)
 }
 
 fn list_combined(call: &mut Call, args: Args, operation: Operation) -> Result {
-    let mut inputs = read_sets(call.store, args, 1..args.len())?;
+    let mut inputs = read_sets(&mut call.db, args, 1..args.len())?;
     if operation == Union {
         reply_set(call.reply, Some(&union(&inputs)));
     } else {
@@ -184,14 +206,14 @@ fn list_combined(call: &mut Call, args: Args, operation: Operation) -> Result {
 }
 
 fn store_combined(call: &mut Call, args: Args, operation: Operation) -> Result {
-    let mut inputs = read_sets(call.store, args, 2..args.len())?;
+    let mut inputs = read_sets(&mut call.db, args, 2..args.len())?;
     let set = if operation == Union {
         union(&inputs)
     } else {
         let members = operation.apply(&mut inputs, Default::default());
         members.into_iter().map(|(member, _)| member).collect()
     };
-    store_result(call, args.key(1), (Events::SET, call.command.name), set.len(), set);
+    store_result(call, args.key(1), (Events::SET, call.command.name), set.len(), set)?;
     Ok(())
 }
 
@@ -206,7 +228,7 @@ fn sintercard(call: &mut Call, args: Args) -> Result {
         return Err(Error::new("Number of keys can't be greater than number of args"));
     }
     let limit = algebra::parse_limit(args.cursor(2 + count))?;
-    let mut inputs = read_sets(call.store, args, 2..2 + count)?;
+    let mut inputs = read_sets(&mut call.db, args, 2..2 + count)?;
     call.reply.count(algebra::count_shared(&mut inputs, limit));
     Ok(())
 }

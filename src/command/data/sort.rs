@@ -1,37 +1,35 @@
 //! SORT: the members of a list, set or sorted set, ordered by themselves or by other keys.
 
+use super::common::{before_nul, counted_from, store_result, window};
 use super::limits::{MAX_REPEATED_BYTES, MAX_REPEATED_MEMBERS, check_total};
-use super::{before_nul, counted_from, store_result, window};
 use crate::command::prelude::*;
 use crate::number::float::parse_float;
 use crate::store::collection::{End, List};
-use crate::store::{Found, Store, Value, ValueRef};
+use crate::store::{Found, Value, ValueRef};
 use std::cmp::Ordering;
 
 pub const FAMILY: Family = Family {
     group: "generic",
+    categories: Categories::SET.and(Categories::SORTED_SET).and(Categories::LIST).and(Categories::DANGEROUS),
     commands: &[
-        Command::new("sort", -2, WRITE | DENYOOM, Keys::FIRST.and(destination), sort)
-            .creates(Creates::Last)
+        Command::new("sort", -2, GROWS, &[key(1, RO | ACCESS), unlisted_keys(RO | ACCESS), unlisted_keys(OW | UPDATE)], sort).key_finder(source_and_destination)
             .doc(
                 "key [BY pattern] [LIMIT offset count] [GET pattern ...] [ASC|DESC] [ALPHA] [STORE destination]",
                 "Order the members of a list, set or sorted set.",
             ),
-        Command::new("sort_ro", -2, READONLY, Keys::FIRST.and(|_| Some(Vec::new())), sort).doc(
+        Command::new("sort_ro", -2, READONLY, &[key(1, RO | ACCESS), unlisted_keys(RO | ACCESS)], sort).key_finder(|_| Some(vec![SOURCE])).doc(
             "key [BY pattern] [LIMIT offset count] [GET pattern ...] [ASC|DESC] [ALPHA]",
             "SORT that only reads.",
         ),
     ],
 };
 
-fn destination(args: Args) -> Option<Vec<usize>> {
-    Some(
-        Options::parse(args, true)
-            .ok()
-            .and_then(|options| options.destination)
-            .into_iter()
-            .collect(),
-    )
+const SOURCE: KeyUse = KeyUse { position: 1, flags: RO | ACCESS };
+
+fn source_and_destination(args: Args) -> Option<Vec<KeyUse>> {
+    let destination = Options::parse(args, true).ok().and_then(|options| options.destination);
+    let destination = destination.map(|position| KeyUse { position, flags: OW | UPDATE });
+    Some([SOURCE].into_iter().chain(destination).collect())
 }
 
 /// How to get from a member to a string.
@@ -83,7 +81,7 @@ impl<'a> Pattern<'a> {
 
 /// What each pattern gives for each member, member by member.
 fn follow_all<'a>(
-    store: &'a mut Store,
+    db: &'a mut Database,
     members: &[&'a [u8]],
     patterns: &[Pattern],
 ) -> Result<Vec<Option<&'a [u8]>>> {
@@ -92,12 +90,12 @@ fn follow_all<'a>(
     let mut name = Vec::new();
     // The first pass counts as the use of each key, and removes those that are due.
     let sizes = pairs.clone().map(|(member, pattern)| {
-        let found = pattern.follow(member, &mut name, |key| store.read(key));
+        let found = pattern.follow(member, &mut name, |key| db.read(key));
         found.map_or(0, <[u8]>::len) + name.len() + pattern.field_len()
     });
     check_total(MAX_REPEATED_BYTES, sizes)?;
     Ok(pairs
-        .map(|(member, pattern)| pattern.follow(member, &mut name, |key| store.view(key)))
+        .map(|(member, pattern)| pattern.follow(member, &mut name, |key| db.view(key)))
         .collect())
 }
 
@@ -148,7 +146,7 @@ impl<'a> Options<'a> {
     }
 
     /// The members that LIMIT leaves, in their final order.
-    fn select<'v>(&self, store: &mut Store, source: &'v Value) -> Result<Vec<&'v [u8]>> {
+    fn select<'v>(&self, db: &mut Database, source: &'v Value) -> Result<Vec<&'v [u8]>> {
         let limit = |len| window(self.offset.max(0) as usize, self.count, len);
         let unsorted = |len| match self.by {
             Some(_) => (0..len, End::Front),
@@ -175,7 +173,7 @@ impl<'a> Options<'a> {
             }
         }
         match self.by {
-            Some(by) => members = self.order(store, &members, by)?,
+            Some(by) => members = self.order(db, &members, by)?,
             None if is_set => {}
             None => return Ok(members),
         }
@@ -184,11 +182,11 @@ impl<'a> Options<'a> {
 
     fn order<'v>(
         &self,
-        store: &mut Store,
+        db: &mut Database,
         members: &[&'v [u8]],
         by: Pattern,
     ) -> Result<Vec<&'v [u8]>> {
-        let weights = follow_all(store, members, &[by])?.into_iter().zip(members.iter().copied());
+        let weights = follow_all(db, members, &[by])?.into_iter().zip(members.iter().copied());
         if self.alphabetic {
             return Ok(sorted(weights.collect(), self.from));
         }
@@ -216,19 +214,19 @@ fn sorted<W: PartialOrd>(mut weighed: Vec<(W, &[u8])>, from: End) -> Vec<&[u8]> 
 fn sort(call: &mut Call, args: Args) -> Result {
     let options = Options::parse(args, call.command.has(WRITE))?;
     // A clone costs little, and frees the store for the lookups that patterns make.
-    let source = match call.store.read(args.key(1)).map(|found| found.body().value()) {
+    let source = match call.db.read(args.key(1)).map(|found| found.body().value()) {
         None => Value::List(List::default()),
         Some(ValueRef::List(list)) => Value::List(list.clone()),
         Some(ValueRef::Set(set)) => Value::Set(set.clone()),
         Some(ValueRef::SortedSet(set)) => Value::SortedSet(set.clone()),
         Some(_) => return Err(Error::WRONG_TYPE),
     };
-    let members = options.select(call.store, &source)?;
-    let results = follow_all(call.store, &members, &options.gets)?;
+    let members = options.select(&mut call.db, &source)?;
+    let results = follow_all(&mut call.db, &members, &options.gets)?;
     if let Some(at) = options.destination {
         let mut list = List::default();
         results.into_iter().for_each(|result| list.push_back(result.unwrap_or_default()));
-        store_result(call, args.key(at), (Events::LIST, "sortstore"), list.len(), list);
+        store_result(call, args.key(at), (Events::LIST, "sortstore"), list.len(), list)?;
     } else {
         call.reply.array(results.len());
         results.into_iter().for_each(|result| call.reply.bulk_or_null(result));

@@ -2,19 +2,15 @@
 
 use super::algebra::{self, Aggregate, Input, Operation, Operation::*};
 use super::browse::{random, reply_entries, scan};
-use super::pop::{BEFORE_TIMEOUT, Shape, blocking_pop, multi_pop, pop};
-use super::{counted_keys, measure, pop_count, remove, store_result};
+use super::common::{measure, pop_count, remove, store_result};
+use super::pop::{Shape, blocking_pop, multi_pop, pop};
 use crate::command::prelude::*;
 use crate::number::float::parse_float;
 use crate::resp::Reply;
-use crate::store::Store;
 use crate::store::collection::End::{self, Back, Front};
 use crate::store::collection::SortedSet;
 use std::cmp::Ordering::{Equal, Greater, Less};
 
-const READS: Flags = READONLY | FAST;
-const GROWS: Flags = WRITE | DENYOOM;
-const DESTINATION_AND_COUNTED: Keys = Keys::FIRST.and(Keys::counted::<2>);
 const LISTED: &str =
     "numkeys key [key ...] [WEIGHTS weight ...] [AGGREGATE SUM|MIN|MAX] [WITHSCORES]";
 const STORED: &str =
@@ -22,46 +18,75 @@ const STORED: &str =
 
 pub const FAMILY: Family = Family {
     group: "sorted-set",
+    categories: Categories::SORTED_SET,
     commands: &[
-        Command::new("zadd", -4, GROWS | FAST, Keys::FIRST, |c, a| zadd(c, a, false)).doc(
-            "key [NX|XX] [GT|LT] [CH] [INCR] score member [score member ...]",
-            "Add members or change their scores.",
-        ),
-        Command::new("zincrby", 4, GROWS | FAST, Keys::FIRST, |c, a| zadd(c, a, true))
-            .doc("key amount member", "Add to a member's score."),
-        Command::new("zrem", -3, WRITE | FAST, Keys::FIRST, zrem)
+        Command::new("zadd", -4, GROWS | FAST, &[key(1, RW | UPDATE)], |c, a| zadd(c, a, false))
+            .doc(
+                "key [NX|XX] [GT|LT] [CH] [INCR] score member [score member ...]",
+                "Add members or change their scores.",
+            ),
+        Command::new("zincrby", 4, GROWS | FAST, &[key(1, RW | ACCESS | UPDATE)], |c, a| {
+            zadd(c, a, true)
+        })
+        .doc("key amount member", "Add to a member's score."),
+        Command::new("zrem", -3, WRITE | FAST, &[key(1, RW | DELETE)], zrem)
             .doc("key member [member ...]", "Remove members."),
-        Command::new("zcard", 2, READS, Keys::FIRST, |c, a| measure(c, a, SortedSet::len))
-            .doc("key", "Count the members."),
-        Command::new("zscore", 3, READS, Keys::FIRST, reply_scores)
+        Command::new("zcard", 2, READONLY | FAST, &[key(1, RO)], |c, a| {
+            measure(c, a, SortedSet::len)
+        })
+        .doc("key", "Count the members."),
+        Command::new("zscore", 3, READONLY | FAST, &[key(1, RO | ACCESS)], reply_scores)
             .doc("key member", "Give a member's score."),
-        Command::new("zmscore", -3, READS, Keys::FIRST, zmscore)
+        Command::new("zmscore", -3, READONLY | FAST, &[key(1, RO | ACCESS)], zmscore)
             .doc("key member [member ...]", "Give several members' scores."),
-        Command::new("zrank", 3, READS, Keys::FIRST, |c, a| zrank(c, a, Front))
-            .doc("key member", "Give a member's place, from the lowest score."),
-        Command::new("zrevrank", 3, READS, Keys::FIRST, |c, a| zrank(c, a, Back))
-            .doc("key member", "Give a member's place, from the highest score."),
-        Command::new("zrandmember", -2, READONLY, Keys::FIRST, random::<SortedSet>).doc(
+        Command::new("zrank", 3, READONLY | FAST, &[key(1, RO | ACCESS)], |c, a| {
+            zrank(c, a, Front)
+        })
+        .doc("key member", "Give a member's place, from the lowest score."),
+        Command::new("zrevrank", 3, READONLY | FAST, &[key(1, RO | ACCESS)], |c, a| {
+            zrank(c, a, Back)
+        })
+        .doc("key member", "Give a member's place, from the highest score."),
+        Command::new("zrandmember", -2, READONLY, &[key(1, RO | ACCESS)], random::<SortedSet>).doc(
             "key [count [WITHSCORES]]",
             "Pick members at random. A negative count allows repeats.",
         ),
-        Command::new("zscan", -3, READONLY, Keys::FIRST, scan::<SortedSet>).doc(
+        Command::new("zscan", -3, READONLY, &[key(1, RO | ACCESS)], scan::<SortedSet>).doc(
             "key cursor [MATCH pattern] [COUNT count]",
             "Read members and scores a few at a time.",
         ),
-        Command::new("zpopmin", -2, WRITE | FAST, Keys::FIRST, |c, a| zpop(c, a, Front))
-            .doc("key [count]", "Take the members with the lowest scores."),
-        Command::new("zpopmax", -2, WRITE | FAST, Keys::FIRST, |c, a| zpop(c, a, Back))
-            .doc("key [count]", "Take the members with the highest scores."),
-        Command::new("bzpopmin", -3, WRITE | BLOCKING | FAST, BEFORE_TIMEOUT, |c, a| {
-            blocking_pop::<SortedSet>(c, a, Front)
+        Command::new("zpopmin", -2, WRITE | FAST, &[key(1, RW | ACCESS | DELETE)], |c, a| {
+            zpop(c, a, Front)
         })
+        .doc("key [count]", "Take the members with the lowest scores."),
+        Command::new("zpopmax", -2, WRITE | FAST, &[key(1, RW | ACCESS | DELETE)], |c, a| {
+            zpop(c, a, Back)
+        })
+        .doc("key [count]", "Take the members with the highest scores."),
+        Command::new(
+            "bzpopmin",
+            -3,
+            WRITE | BLOCKING | FAST,
+            &[keys(1, -2, RW | ACCESS | DELETE)],
+            |c, a| blocking_pop::<SortedSet>(c, a, Front),
+        )
         .doc("key [key ...] timeout", "Take the lowest member, waiting for one if need be."),
-        Command::new("bzpopmax", -3, WRITE | BLOCKING | FAST, BEFORE_TIMEOUT, |c, a| {
-            blocking_pop::<SortedSet>(c, a, Back)
-        })
+        Command::new(
+            "bzpopmax",
+            -3,
+            WRITE | BLOCKING | FAST,
+            &[keys(1, -2, RW | ACCESS | DELETE)],
+            |c, a| blocking_pop::<SortedSet>(c, a, Back),
+        )
         .doc("key [key ...] timeout", "Take the highest member, waiting for one if need be."),
-        Command::new("zmpop", -4, WRITE, counted_keys::<1>(), multi_pop::<SortedSet, false>).doc(
+        Command::new(
+            "zmpop",
+            -4,
+            WRITE,
+            &[counted_keys(1, RW | ACCESS | DELETE)],
+            multi_pop::<SortedSet, false>,
+        )
+        .doc(
             "numkeys key [key ...] MIN|MAX [COUNT count]",
             "Take members from the first sorted set that has any.",
         ),
@@ -69,34 +94,50 @@ pub const FAMILY: Family = Family {
             "bzmpop",
             -5,
             WRITE | BLOCKING,
-            counted_keys::<2>(),
+            &[counted_keys(2, RW | ACCESS | DELETE)],
             multi_pop::<SortedSet, true>,
         )
         .doc("timeout numkeys key [key ...] MIN|MAX [COUNT count]", "Like ZMPOP, but wait."),
-        Command::new("zunion", -3, READONLY, counted_keys::<1>(), |c, a| combine(c, a, Union))
-            .doc(LISTED, "List the members of any of the inputs, with their scores combined."),
-        Command::new("zinter", -3, READONLY, counted_keys::<1>(), |c, a| {
+        Command::new("zunion", -3, READONLY, &[counted_keys(1, RO | ACCESS)], |c, a| {
+            combine(c, a, Union)
+        })
+        .doc(LISTED, "List the members of any of the inputs, with their scores combined."),
+        Command::new("zinter", -3, READONLY, &[counted_keys(1, RO | ACCESS)], |c, a| {
             combine(c, a, Intersection)
         })
         .doc(LISTED, "List the members that all the inputs share, with their scores combined."),
-        Command::new("zdiff", -3, READONLY, counted_keys::<1>(), |c, a| combine(c, a, Difference))
-            .doc(
-                "numkeys key [key ...] [WITHSCORES]",
-                "List the members that only the first input has.",
-            ),
-        Command::new("zunionstore", -4, GROWS, DESTINATION_AND_COUNTED, |c, a| {
-            combine(c, a, Union)
-        })
-        .doc(STORED, "Store the result of ZUNION."),
-        Command::new("zinterstore", -4, GROWS, DESTINATION_AND_COUNTED, |c, a| {
-            combine(c, a, Intersection)
-        })
-        .doc(STORED, "Store the result of ZINTER."),
-        Command::new("zdiffstore", -4, GROWS, DESTINATION_AND_COUNTED, |c, a| {
+        Command::new("zdiff", -3, READONLY, &[counted_keys(1, RO | ACCESS)], |c, a| {
             combine(c, a, Difference)
         })
+        .doc(
+            "numkeys key [key ...] [WITHSCORES]",
+            "List the members that only the first input has.",
+        ),
+        Command::new(
+            "zunionstore",
+            -4,
+            GROWS,
+            &[key(1, OW | UPDATE), counted_keys(2, RO | ACCESS)],
+            |c, a| combine(c, a, Union),
+        )
+        .doc(STORED, "Store the result of ZUNION."),
+        Command::new(
+            "zinterstore",
+            -4,
+            GROWS,
+            &[key(1, OW | UPDATE), counted_keys(2, RO | ACCESS)],
+            |c, a| combine(c, a, Intersection),
+        )
+        .doc(STORED, "Store the result of ZINTER."),
+        Command::new(
+            "zdiffstore",
+            -4,
+            GROWS,
+            &[key(1, OW | UPDATE), counted_keys(2, RO | ACCESS)],
+            |c, a| combine(c, a, Difference),
+        )
         .doc("destination numkeys key [key ...]", "Store the result of ZDIFF."),
-        Command::new("zintercard", -3, READONLY, counted_keys::<1>(), zintercard).doc(
+        Command::new("zintercard", -3, READONLY, &[counted_keys(1, RO | ACCESS)], zintercard).doc(
             "numkeys key [key ...] [LIMIT limit]",
             "Count the members that all the inputs share.",
         ),
@@ -180,7 +221,7 @@ fn zadd(call: &mut Call, args: Args, increments: bool) -> Result {
     let first = pair(cursor.at)?;
     let rest: Vec<_> = (cursor.at + 2..args.len()).step_by(2).map(pair).collect::<Result<_>>()?;
     let (mut added, mut updated, mut last) = (0, 0, None);
-    call.store.upsert(key, |set: &mut SortedSet| -> Result {
+    call.db.upsert(key, |set: &mut SortedSet| -> Result {
         for (given, member) in [first].into_iter().chain(rest) {
             last = options.decide(set, member, given)?;
             let Some(score) = last else { continue };
@@ -216,7 +257,7 @@ fn reply_score(reply: &mut Reply, score: Option<f64>) {
 }
 
 fn reply_scores(call: &mut Call, args: Args) -> Result {
-    let set = call.store.read_collection::<SortedSet>(args.key(1))?;
+    let set = call.db.read_collection::<SortedSet>(args.key(1))?;
     args.from(2).for_each(|member| reply_score(call.reply, set.and_then(|set| set.score(member))));
     Ok(())
 }
@@ -227,7 +268,7 @@ fn zmscore(call: &mut Call, args: Args) -> Result {
 }
 
 fn zrank(call: &mut Call, args: Args, from: End) -> Result {
-    let set = call.store.read_collection::<SortedSet>(args.key(1))?;
+    let set = call.db.read_collection::<SortedSet>(args.key(1))?;
     match set.and_then(|set| Some((set.rank(args.get(2))?, set.len()))) {
         Some((rank, len)) => call.reply.count(if from == Front { rank } else { len - 1 - rank }),
         None => call.reply.null(),
@@ -246,7 +287,7 @@ fn zpop(call: &mut Call, args: Args, end: End) -> Result {
 
 /// Reads `numkeys key [key ...]`.
 fn read_counted<'a>(
-    store: &'a mut Store,
+    db: &'a mut Database,
     name: &str,
     args: Args,
     cursor: &mut Cursor,
@@ -262,14 +303,14 @@ fn read_counted<'a>(
     }
     let first = cursor.at;
     cursor.at += count as usize;
-    algebra::read_inputs(store, args, first..cursor.at, true)
+    algebra::read_inputs(db, args, first..cursor.at, true)
 }
 
 /// A command that writes has a destination as word 1.
 fn combine(call: &mut Call, args: Args, operation: Operation) -> Result {
     let (name, stores) = (call.command.name, call.command.has(WRITE));
     let mut cursor = args.cursor(1 + usize::from(stores));
-    let mut inputs = read_counted(call.store, name, args, &mut cursor)?;
+    let mut inputs = read_counted(&mut call.db, name, args, &mut cursor)?;
     let (mut aggregate, mut with_scores) = (Aggregate::default(), false);
     while !cursor.is_done() {
         if operation != Difference && cursor.remaining() > inputs.len() && cursor.take("WEIGHTS") {
@@ -291,7 +332,7 @@ fn combine(call: &mut Call, args: Args, operation: Operation) -> Result {
     entries.sort_unstable_by(|a, b| (a.1, a.0).partial_cmp(&(b.1, b.0)).unwrap_or(Equal));
     if stores {
         let set = SortedSet::from(entries);
-        store_result(call, args.key(1), (Events::SORTED_SET, name), set.len(), set);
+        store_result(call, args.key(1), (Events::SORTED_SET, name), set.len(), set)?;
     } else {
         reply_entries(call.reply, entries.len(), entries, with_scores);
     }
@@ -300,7 +341,7 @@ fn combine(call: &mut Call, args: Args, operation: Operation) -> Result {
 
 fn zintercard(call: &mut Call, args: Args) -> Result {
     let mut cursor = args.cursor(1);
-    let mut inputs = read_counted(call.store, call.command.name, args, &mut cursor)?;
+    let mut inputs = read_counted(&mut call.db, call.command.name, args, &mut cursor)?;
     call.reply.count(algebra::count_shared(&mut inputs, algebra::parse_limit(cursor)?));
     Ok(())
 }

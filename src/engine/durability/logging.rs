@@ -28,31 +28,32 @@ pub fn commit(engine: &Engine, position: u64) -> Result<(), String> {
 #[inline]
 fn write(engine: &Engine, log: &Log, position: u64) -> bool {
     log.write(position, |empty| {
-        let shared = &mut engine.lock().shared;
+        let shared = &mut engine.lock_even_if_busy().shared;
         engine
             .durability
             .syncs_every_write
-            .store(shared.config.appendfsync == Fsync::Always, Relaxed);
-        shared.journal.log.take(empty);
-        shared.journal.log.position()
+            .store(shared.config().appendfsync == Fsync::Always, Relaxed);
+        shared.journal_mut().aof_buffer_mut().take(empty);
+        shared.journal().aof_buffer().position()
     })
 }
 
 /// Hands pending records to the kernel, for threads that acknowledge nothing.
 pub fn flush(engine: &Engine) {
     if let Some(log) = engine.durability.log.get() {
-        let position = engine.lock().shared.journal.log.position();
+        let position = engine.lock().shared.journal().aof_buffer().position();
         write(engine, log, position);
     }
 }
 
 /// Starts or stops refusing writes, to match the state of the files.
 pub fn refresh_refusal(engine: &Engine) {
-    let mut state = engine.lock();
+    let mut state = engine.lock_even_if_busy();
     let shared = &mut state.shared;
-    let refused_before = shared.persistence.refusal().is_some();
-    shared.persistence.configure(&shared.config);
-    let news = match shared.persistence.refusal() {
+    let refused_before = shared.persistence().refusal().is_some();
+    let config = shared.config().clone();
+    shared.persistence_mut().configure(&config);
+    let news = match shared.persistence().refusal() {
         Some(refusal) if !refused_before => format!("Refusing writes: {refusal}"),
         None if refused_before => "Accepting writes again".to_owned(),
         _ => return,
@@ -60,7 +61,7 @@ pub fn refresh_refusal(engine: &Engine) {
     // A log that has lost records needs a snapshot.
     shared.signal(Signal::Saver);
     drop(state);
-    engine.log.warning(news);
+    engine.logger.warning(news);
 }
 
 /// The thread that syncs once a second, and retries a log that is failing.
@@ -68,12 +69,12 @@ pub fn run_syncer(engine: &Engine) {
     let mut last_round = Instant::now();
     while !engine.is_stopping() {
         let state = engine.lock();
-        let failing = state.shared.persistence.refusal().is_some();
+        let failing = state.shared.persistence().refusal().is_some();
         let interval = if failing { RETRY_INTERVAL } else { SYNC_INTERVAL };
         if let Some(rest) = interval.checked_sub(last_round.elapsed()) {
             drop(state.wait(Signal::Saver, rest));
         } else {
-            let policy = state.shared.config.appendfsync;
+            let policy = state.shared.config().appendfsync;
             drop(state);
             last_round = Instant::now();
             sync_round(engine, policy);

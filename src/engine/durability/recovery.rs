@@ -14,30 +14,31 @@ use std::sync::Arc;
 const GROUP: usize = 256;
 
 pub fn recover(engine: &Engine, folder: &Folder) -> io::Result<Arc<Log>> {
-    let config = engine.lock().shared.config.clone();
+    let config = engine.lock().shared.config().clone();
     let mut found = load(engine, folder).map_err(|problem| {
         let message = format!("cannot load {}", problem.in_folder(&config.dir));
         io::Error::new(io::ErrorKind::InvalidData, message)
     })?;
-    found.notes.iter().for_each(|note| engine.log.notice(note));
-    found.warnings.iter().for_each(|warning| engine.log.warning(warning));
+    found.notes.iter().for_each(|note| engine.logger.notice(note));
+    found.warnings.iter().for_each(|warning| engine.logger.warning(warning));
     if found.notes.is_empty() {
-        engine.log.notice(format_args!("Found nothing to load in {}", config.dir.display()));
+        engine.logger.notice(format_args!("Found nothing to load in {}", config.dir.display()));
     }
 
     // Better to learn now than at the first snapshot that the folder takes no new files.
     let probe = || folder.draft(&config.dbfilename).map(drop);
     let take_snapshot = || saver::write(engine, folder, saver::fix_moment(engine), None);
-    let log = persist::start(folder, &mut found, config.appendonly, &engine.log, take_snapshot)
+    let log = persist::start(folder, &mut found, config.appendonly, &engine.logger, take_snapshot)
         .and_then(|log| if config.save.is_empty() { Ok(log) } else { probe().map(|()| log) })
         .map_err(|error| unusable(&config, &error))?;
     let log = engine.durability.log.get_or_init(|| Arc::new(log));
 
     let mut state = engine.lock();
-    state.shared.journal.log.enabled = config.appendonly;
-    state.shared.persistence.log = Some(log.clone());
-    state.shared.persistence.keys_loaded = found.keys;
-    state.shared.persistence.snapshot_size = found.snapshot.map_or(0, |snapshot| snapshot.size);
+    state.shared.journal_mut().aof_buffer_mut().set_enabled(config.appendonly);
+    state.shared.persistence_mut().log = Some(log.clone());
+    state.shared.persistence_mut().keys_loaded = found.keys;
+    state.shared.persistence_mut().snapshot_size =
+        found.snapshot.map_or(0, |snapshot| snapshot.size);
     remove_dead_keys(&mut state);
     drop(state);
     flush(engine);
@@ -46,23 +47,22 @@ pub fn recover(engine: &Engine, folder: &Folder) -> io::Result<Arc<Log>> {
 
 /// Nothing expires while loading, since a later record may extend a key's life. Now it does,
 /// through the journal like any other expiry.
-fn remove_dead_keys(State { store, shared }: &mut State) {
-    if !shared.is_replica() {
-        store.due_keys = DueKeys::Remove;
-        let swept = store.sweep_sample(store.totals().deadlines);
-        shared.persistence.keys_expired_at_load = swept.removed as u64;
-        shared.settle(store);
+fn remove_dead_keys(state: &mut State) {
+    if state.shared.removes_due_keys() {
+        let swept = state.maintain(|store| store.sweep_sample(store.totals().deadlines));
+        state.shared.persistence_mut().keys_expired_at_load = swept.removed as u64;
     }
-    (store.counters, shared.stats.counts) = Default::default();
+    state.store.reset_counters();
+    state.shared.stats_mut().reset();
 }
 
 /// Fills the keyspace from the folder, and changes no file.
 pub fn load(engine: &Engine, folder: &Folder) -> Result<Found, Problem> {
     let mut state = engine.lock();
     let options = LoadOptions {
-        prefer_redis_log: state.shared.config.appendonly,
-        skip_unsupported: state.shared.config.skip_unsupported_values,
-        logger: engine.log.clone(),
+        prefer_redis_log: state.shared.config().appendonly,
+        skip_unsupported: state.shared.config().skip_unsupported_values,
+        logger: engine.logger.clone(),
     };
     let replayer = Replayer::new(&mut state, Role::Replay, Peer::default());
     let mut keyspace =
@@ -70,7 +70,7 @@ pub fn load(engine: &Engine, folder: &Folder) -> Result<Found, Problem> {
     drop(state);
     let found = persist::load(folder, &options, &mut keyspace);
     keyspace.store_entries();
-    engine.lock().shared.remove_client(keyspace.replayer.id);
+    engine.lock().shared.remove_client(keyspace.replayer.id());
     found
 }
 

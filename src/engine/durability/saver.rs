@@ -24,29 +24,33 @@ pub fn run(engine: &Engine, log: &Log) {
 /// Does the next thing that is due. If nothing is, gives the lock under which it found that out.
 pub fn step<'a>(engine: &'a Engine, log: &Log) -> Option<Locked<'a>> {
     let mut state = engine.lock();
-    let State { store, shared } = &mut *state;
-    let moment = shared.persistence.moment.take();
-    if moment.is_none() && shared.journal.log.enabled && !shared.config.appendonly {
-        shared.journal.log.enabled = false;
-        log.close_at(shared.journal.log.position());
+    let shared = &mut state.shared;
+    let moment = shared.persistence_mut().moment.take();
+    if moment.is_none() && shared.journal().aof_buffer().is_enabled() && !shared.config().appendonly
+    {
+        shared.journal_mut().aof_buffer_mut().set_enabled(false);
+        log.close_at(shared.journal().aof_buffer().position());
         drop(state);
         flush(engine);
         log.release();
         refresh_refusal(engine);
         return None;
     }
-    let opens_log = moment.is_none() && shared.persistence.log_awaits_snapshot(&shared.config);
+    let opens_log = moment.is_none() && shared.persistence().log_awaits_snapshot(shared.config());
     if moment.is_none() {
-        let mut purpose = std::mem::take(&mut shared.persistence.scheduled);
+        let mut purpose = std::mem::take(&mut shared.persistence_mut().scheduled);
         if !purpose.any() {
-            purpose = due(shared, log, store.now);
+            purpose = due(shared, log, shared.now());
         }
         if !purpose.any() {
             return Some(state);
         }
         purpose.rewrite |= opens_log;
-        shared.journal.log.enabled |= opens_log;
-        (shared.persistence.running, shared.persistence.started_at) = (purpose, store.now);
+        if opens_log {
+            shared.journal_mut().aof_buffer_mut().set_enabled(true);
+        }
+        let (now, status) = (shared.now(), shared.persistence_mut());
+        (status.running, status.started_at) = (purpose, now);
     }
     drop(state);
     attempt(engine, log, moment, opens_log);
@@ -55,14 +59,14 @@ pub fn step<'a>(engine: &'a Engine, log: &Log) -> Option<Locked<'a>> {
 
 /// The snapshot that the settings call for, if any.
 fn due(shared: &Shared, log: &Log, now: u64) -> Purpose {
-    let (status, config) = (&shared.persistence, &shared.config);
+    let (status, config) = (shared.persistence(), shared.config());
     // Retries take up half of the time at most. A jump of the clock, either way, ends the pause.
     let pause = status.last_duration.unwrap_or(0).max(SHORTEST_RETRY_MS);
     if status.failures > 0 && now.abs_diff(status.ended_at) < pause {
         return Purpose::default();
     }
     let (changes, seconds) =
-        (shared.changes - status.changes_saved, now.abs_diff(status.saved_at) / 1000);
+        (shared.changes() - status.changes_saved, now.abs_diff(status.saved_at) / 1000);
     let retries = status.snapshot_error.is_some() && !config.save.is_empty();
     let by_rule =
         config.save.iter().any(|rule| seconds >= rule.seconds && changes >= rule.changes.max(1));
@@ -103,7 +107,7 @@ fn attempt(engine: &Engine, log: &Log, moment: Option<Moment>, opens_log: bool) 
     flush(engine);
 
     let mut state = engine.lock();
-    let (now, status) = (state.store.now, &mut state.shared.persistence);
+    let (now, status) = (state.shared.now(), state.shared.persistence_mut());
     let took = now.saturating_sub(status.started_at);
     (status.ended_at, status.last_duration) = (now, Some(took));
     status.failures = if failure.is_some() { status.failures + 1 } else { 0 };
@@ -118,11 +122,11 @@ fn attempt(engine: &Engine, log: &Log, moment: Option<Moment>, opens_log: bool) 
     if let Ok((Published { keys, size, .. }, ..)) = saved {
         let (name, seconds) = (&log.folder().names.snapshot, took as f64 / 1000.0);
         engine
-            .log
+            .logger
             .notice(format_args!("Saved {keys} keys to {name} ({size} bytes) in {seconds:.3} s"));
     }
     if let Some((task, error)) = failure {
-        engine.log.warning(format_args!("Could not {task}: {error}"));
+        engine.logger.warning(format_args!("Could not {task}: {error}"));
     }
     refresh_refusal(engine);
     end_attempt(&mut engine.lock().shared);
@@ -131,24 +135,23 @@ fn attempt(engine: &Engine, log: &Log, moment: Option<Moment>, opens_log: bool) 
 /// Lets the next snapshot start, and answers those who waited for this one.
 fn end_attempt(shared: &mut Shared) {
     shared.signal(Signal::Saver);
-    let status = &mut shared.persistence;
+    let config = shared.config().clone();
+    let status = shared.persistence_mut();
     status.running = Purpose::default();
     status.attempts += 1;
-    let still_pending = status.log_is_pending(&shared.config) && status.held_writers.is_some();
-    // They try again, and may meet the error of a snapshot that failed.
-    for id in std::mem::replace(&mut status.held_writers, still_pending.then(Vec::new))
-        .into_iter()
-        .flatten()
-    {
-        shared.blocking.resume(&mut shared.clients, id, |_| {});
-    }
-    for (_, id) in status.savers.extract_if(.., |(attempt, _)| *attempt <= status.attempts) {
-        shared.blocking.resume(&mut shared.clients, id, |reply| match &status.snapshot_error {
+    status.holds_writes &= status.log_is_pending(&config);
+    let (attempts, error) = (status.attempts, status.snapshot_error.clone());
+    let answered: Vec<_> =
+        status.savers.extract_if(.., |(attempt, _)| *attempt <= attempts).collect();
+    // Writers try again, and may meet the error of a snapshot that failed.
+    shared.resume_postponed();
+    for (_, id) in answered {
+        match &error {
             Some(error) => {
-                reply.error(format!("ERR cannot write the snapshot: {error}").as_bytes())
+                shared.resume_with_error(id, &format!("ERR cannot write the snapshot: {error}"));
             }
-            None => reply.ok(),
-        });
+            None => shared.resume(id, |reply| reply.ok()),
+        }
     }
 }
 
@@ -185,17 +188,17 @@ pub fn write(
 /// Takes the final snapshot while writes are refused. An error keeps the server running.
 pub fn prepare_shutdown(engine: &Engine, save: Option<bool>) -> io::Result<()> {
     let mut state = engine.lock();
-    let (status, config) = (&state.shared.persistence, &state.shared.config);
+    let (status, config) = (state.shared.persistence(), state.shared.config());
     // A log that is yet to open holds nothing, so its writes depend on a snapshot too.
     let log_is_pending = status.log_is_pending(config);
     if status.log.is_none() || !save.unwrap_or(!config.save.is_empty() || log_is_pending) {
         return Ok(());
     }
     let attempt = state.shared.schedule_snapshot(Purpose::SAVE);
-    while state.shared.persistence.attempts < attempt && !engine.is_stopping() {
+    while state.shared.persistence().attempts < attempt && !engine.is_stopping() {
         state = state.wait(Signal::Saver, INTERVAL);
     }
-    match &state.shared.persistence.snapshot_error {
+    match &state.shared.persistence().snapshot_error {
         Some(error) => Err(io::Error::other(format!("cannot write the snapshot: {error}"))),
         None => Ok(()),
     }
@@ -204,13 +207,13 @@ pub fn prepare_shutdown(engine: &Engine, save: Option<bool>) -> io::Result<()> {
 /// Called under the lock after a full sync replaced every key behind the journal's back.
 /// The files keep the old data, whole, until a snapshot of the new takes their place.
 pub fn dataset_replaced(State { store, shared }: &mut State) {
-    let Some(log) = &shared.persistence.log else { return };
-    log.close_at(shared.journal.log.position());
-    shared.changes += store.totals().keys.max(1) as u64;
-    if shared.config.appendonly {
-        shared.persistence.held_writers.get_or_insert_default();
+    let Some(log) = &shared.persistence().log else { return };
+    log.close_at(shared.journal().aof_buffer().position());
+    shared.count_changes(store.totals().keys.max(1));
+    if shared.config().appendonly {
+        shared.persistence_mut().holds_writes = true;
     }
-    if shared.config.appendonly || !shared.config.save.is_empty() {
+    if shared.config().appendonly || !shared.config().save.is_empty() {
         shared.schedule_snapshot(Purpose::SAVE);
     }
 }

@@ -95,7 +95,7 @@ impl Node {
     /// Runs the next transaction unless writes are refused. Gives its number and position.
     fn execute(&self) -> Option<(usize, u64)> {
         let (number, mut state) = (self.applied() + 1, self.engine.lock());
-        if state.shared.persistence.refusal().is_some() {
+        if state.shared.persistence().refusal().is_some() {
             return None;
         }
         let mut client = Replayer::new(&mut state, Role::Replay, Peer::default());
@@ -104,7 +104,7 @@ impl Node {
                 line.split(' ').map(|word| Arg::Own(Arc::new(word.into()))).collect();
             client.run(&mut state, [Request::new(&[], &args)].into_iter()).unwrap();
         }
-        Some((number, state.shared.journal.log.position()))
+        Some((number, state.shared.journal().aof_buffer().position()))
     }
 
     fn write(&self) -> Option<usize> {
@@ -171,7 +171,7 @@ impl Run {
         }
         let Some(node) = self.node.clone() else { return };
         let (engine, before) = (&node.engine, node.acknowledged.load(SeqCst));
-        let saves = engine.lock().shared.persistence.saves;
+        let saves = engine.lock().shared.persistence().saves;
         match step {
             Step::Restart(_) => {}
             Step::Write => {
@@ -195,17 +195,20 @@ impl Run {
             }
             Step::Log(appendonly) => {
                 let State { store, shared } = &mut *engine.lock();
-                shared.reconfigure(store, Config { appendonly, ..Config::clone(&shared.config) });
+                shared.reconfigure(store, Config { appendonly, ..Config::clone(shared.config()) });
             }
             Step::FullSync => {
-                let logs = std::mem::replace(&mut engine.lock().shared.journal.log.enabled, false);
+                let logs = std::mem::replace(
+                    &mut engine.lock().shared.journal().aof_buffer().is_enabled(),
+                    false,
+                );
                 node.execute();
-                engine.lock().shared.journal.log.enabled = logs;
+                engine.lock().shared.journal_mut().aof_buffer_mut().set_enabled(logs);
                 dataset_replaced(&mut engine.lock());
             }
         }
         while saver::step(engine, &node.log).is_none() {}
-        if engine.lock().shared.persistence.saves > saves {
+        if engine.lock().shared.persistence().saves > saves {
             self.survive_power_cut = self.survive_power_cut.max(before);
         }
         let logged = if node.is_logging() { node.acknowledged.load(SeqCst) } else { 0 };

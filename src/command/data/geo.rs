@@ -1,0 +1,5 @@
+//! Places, kept in sorted sets.
+
+use crate::command::prelude::*;
+
+pub const FAMILIES: &[Family] = &[];

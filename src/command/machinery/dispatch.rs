@@ -1,0 +1,115 @@
+//! The one path from a request to its reply.
+
+use super::admission::{self, Admission};
+use super::args::Args;
+use super::blocked::serve_blocked_clients;
+use super::call::Caller;
+use super::error::Error;
+use super::eviction;
+use super::flags::*;
+use super::run::{Outcome, report_error, run};
+use super::table::{self, Listed};
+use crate::resp::Request;
+use crate::state::{Shared, State};
+
+/// What can be worked out about a request without the lock.
+#[derive(Clone, Copy)]
+pub struct Prepared {
+    command: Option<&'static Listed>,
+    /// Of word 1, if that is a key.
+    pub hash: Option<u32>,
+    /// Where the store last saw that key.
+    pub hint: u32,
+}
+
+impl Prepared {
+    /// Pipelines repeat their commands, so the one before is tried first.
+    #[inline]
+    pub fn new(request: Request, before: Option<&Self>) -> Self {
+        let repeated = before.and_then(|before| before.command);
+        let repeated = repeated.filter(|command| command.is_whole_name(request.get(0)));
+        let command = repeated.or_else(|| table::lookup(request));
+        let has_key = request.len() > 1 && command.is_some_and(|row| row.key_range.first == 1);
+        Self { command, hash: has_key.then(|| crate::hash::keyed(request.get(1))), hint: u32::MAX }
+    }
+}
+
+/// Checks, runs and answers one request, and then serves the clients that it unblocked.
+#[inline]
+pub fn dispatch(
+    state: &mut State,
+    caller: Caller,
+    request: Request,
+    prepared: Prepared,
+) -> Outcome {
+    let args = Args { request, hash: prepared.hash, hint: prepared.hint };
+    let Caller { id, origin, reply, other_clients } = caller;
+    let start = reply.mark();
+    let caller = Caller { id, origin, reply, other_clients };
+    let mut outcome = match prepared.command {
+        Some(command) => admit_and_run(state, caller, command, args),
+        None => refuse_unknown(&mut state.shared, caller, args),
+    };
+    if outcome.deferred {
+        return outcome;
+    }
+    serve_blocked_clients(state);
+    if outcome.wrote {
+        eviction::after_write(state, origin, args);
+    }
+    if !outcome.blocked {
+        let wants_reply = state.shared.client_mut(id).end_request();
+        if !wants_reply && !prepared.command.is_some_and(|command| command.has(PUSHES)) {
+            reply.truncate(start);
+            outcome.wrote = false;
+        }
+    }
+    outcome
+}
+
+#[inline]
+fn admit_and_run(
+    state: &mut State,
+    caller: Caller,
+    command: &'static Listed,
+    args: Args,
+) -> Outcome {
+    state.shared.client_mut(caller.id).begin_request(&command.full_name);
+    match admission::admit(state, caller.id, caller.origin, command, args) {
+        Ok(Admission::Run) => run(&mut state.store, &mut state.shared, caller, command, args),
+        Ok(Admission::Queue(flags)) => {
+            state.shared.client_mut(caller.id).enqueue(args.request, flags);
+            caller.reply.status("QUEUED");
+            Outcome::default()
+        }
+        Ok(Admission::Defer) => Outcome { deferred: true, ..Outcome::default() },
+        Err(error) => {
+            state.shared.stats_mut().command(command.number).count_rejection();
+            refuse(&mut state.shared, caller, command.flags, error)
+        }
+    }
+}
+
+#[cold]
+fn refuse_unknown(shared: &mut Shared, caller: Caller, args: Args) -> Outcome {
+    if admission::is_http(args) && !caller.origin.is_replayed() {
+        shared.logger().verbose("Closed a connection that sent HTTP to the RESP port");
+        shared.clients_mut().kill(caller.id);
+        return Outcome::default();
+    }
+    refuse(shared, caller, NO_FLAGS, table::unknown(args.request))
+}
+
+/// Answers a request that never reached its handler. Any transaction fails with it.
+#[cold]
+fn refuse(shared: &mut Shared, caller: Caller, flags: Flags, mut error: Error) -> Outcome {
+    if flags.has(COMMITS) {
+        shared.end_transaction(caller.id);
+        let cause = error.text().strip_prefix(b"ERR ").unwrap_or(error.text());
+        error = Error::coded([b"EXECABORT Transaction discarded because of: ", cause].concat());
+    } else {
+        shared.client_mut(caller.id).fail_transaction();
+    }
+    report_error(shared, caller.id, caller.origin, &error, caller.reply);
+    Outcome::default()
+}

@@ -1,0 +1,50 @@
+//! Where commands meet `maxkeys` and `maxmemory`.
+
+use super::args::Args;
+use super::error::{Error, Result};
+use super::origin::Origin;
+use crate::limit::Limit;
+use crate::state::{Shared, State};
+use crate::store::{Database, Room, Store};
+
+/// Evictions on behalf of one command, before the lock is given up.
+const EVICTION_SLICE: usize = 256;
+
+/// A replica's keys are its primary's business, and replay only repeats.
+#[inline]
+fn limits_apply(store: &Store, shared: &Shared, origin: Origin) -> bool {
+    store.is_limited() && !shared.is_replica() && !origin.is_replayed()
+}
+
+/// Has the handle refuse writes that eviction could not make room for.
+#[inline]
+pub fn apply_limits(db: &mut Database, shared: &Shared, origin: Origin, args: Args) {
+    if limits_apply(db.store(), shared, origin) {
+        db.enforce_limits(args.request.payload_len(), args.len());
+    }
+}
+
+/// Works off an excess that is there before a growing command. False if that takes another turn.
+#[inline]
+pub fn catch_up(state: &mut State) -> Result<bool> {
+    if !limits_apply(&state.store, &state.shared, Origin::Client) {
+        return Ok(true);
+    }
+    let room = state.maintain(|store| store.make_room(0, EVICTION_SLICE));
+    let maxmemory = Limit::new(state.shared.config().maxmemory);
+    match room {
+        Room::None if maxmemory.is_exceeded_by(state.store.used_bytes()) => {
+            Err(Error::OUT_OF_MEMORY)
+        }
+        Room::Making => Ok(!state.store.is_above_ceiling()),
+        _ => Ok(true),
+    }
+}
+
+/// Makes room for what a write has added.
+#[inline]
+pub fn after_write(state: &mut State, origin: Origin, args: Args) {
+    if limits_apply(&state.store, &state.shared, origin) {
+        state.maintain(|store| store.make_room(0, EVICTION_SLICE + args.len()));
+    }
+}

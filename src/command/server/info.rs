@@ -1,0 +1,195 @@
+//! INFO, under the field names that Redis's tools read.
+
+use crate::command::machinery::table;
+use crate::command::prelude::*;
+use crate::state::{ChannelKind, Counter, Role, Shared};
+use crate::store::Store;
+use crate::sys::{memory, process};
+use std::fmt::{Display, Write};
+
+/// The version whose commands and replies we follow. Clients choose features by it.
+pub const REDIS_VERSION: &str = "7.0.15";
+
+pub const FAMILY: Family = Family {
+    group: "server",
+    categories: Categories::NONE,
+    commands: &[Command::new("info", -1, ANY_TIME, NO_KEYS, info)
+        .categories(Categories::DANGEROUS)
+        .doc("[section ...]", "Give figures about the server.")],
+};
+
+pub type Field<'a> = &'a mut dyn FnMut(&str, &dyn Display);
+type Section = fn(&Store, &mut Shared, Field);
+
+/// The title, whether plain INFO includes it, and its fields.
+const SECTIONS: [(&str, bool, Section); 11] = [
+    ("Server", true, server),
+    ("Clients", true, clients),
+    ("Memory", true, memory),
+    ("Persistence", true, |_, shared, field| super::persistence::info(shared, field)),
+    ("Stats", true, stats),
+    ("Replication", true, |_, shared, field| super::replication::info(shared, field)),
+    ("CPU", true, cpu),
+    ("Commandstats", false, commandstats),
+    ("Errorstats", true, errorstats),
+    ("Cluster", true, |_, _, field| field("cluster_enabled", &0)),
+    ("Keyspace", true, keyspace),
+];
+
+fn info(call: &mut Call, args: Args) -> Result {
+    let asked = |name: &str| args.from(1).any(|word| word.eq_ignore_ascii_case(name.as_bytes()));
+    let (all, defaults) =
+        (asked("all") || asked("everything"), args.len() == 1 || asked("default"));
+    let mut text = String::new();
+    for (title, by_default, section) in SECTIONS {
+        if all || (by_default && defaults) || asked(title) {
+            text.extend([if text.is_empty() { "# " } else { "\r\n# " }, title, "\r\n"]);
+            section(call.db.store(), call.shared, &mut |name, value| {
+                let _ =
+                    write!(text, "{name}:{}\r\n", value.to_string().replace(char::is_control, " "));
+            });
+        }
+    }
+    call.reply.verbatim(&text);
+    Ok(())
+}
+
+fn server(_: &Store, shared: &mut Shared, field: Field) {
+    let (config, uptime) = (shared.config(), shared.stats().uptime().as_secs());
+    field("redis_version", &REDIS_VERSION);
+    field("mayfly_version", &env!("CARGO_PKG_VERSION"));
+    field("redis_mode", &"standalone");
+    field("os", &format_args!("{} {}", std::env::consts::OS, std::env::consts::ARCH));
+    field("arch_bits", &usize::BITS);
+    field("multiplexing_api", &crate::sys::Poller::NAME);
+    field("process_id", &std::process::id());
+    field("run_id", &shared.stats().run_id());
+    field("tcp_port", &config.port.unwrap_or(0));
+    field("server_time_usec", &shared.clock().now_us());
+    field("uptime_in_seconds", &uptime);
+    field("uptime_in_days", &(uptime / 86_400));
+    field("executable", &std::env::current_exe().unwrap_or_default().display());
+    field("config_file", &config.file.clone().unwrap_or_default().display());
+    field("threads", &config.threads);
+    field("expiry_mode", &String::from_utf8_lossy(&config.get("expiry-mode").unwrap_or_default()));
+}
+
+fn clients(_: &Store, shared: &mut Shared, field: Field) {
+    let clients = || shared.clients().iter().map(|(_, client)| client);
+    let largest_input = clients().map(|client| client.gauges().unparsed()).max();
+    field("connected_clients", &clients().filter(|client| client.role() != Role::Replica).count());
+    field("maxclients", &shared.config().maxclients);
+    field("client_recent_max_input_buffer", &largest_input.unwrap_or(0));
+    field(
+        "client_recent_max_output_buffer",
+        &clients().map(|c| c.unsent_bytes()).max().unwrap_or(0),
+    );
+    field("blocked_clients", &shared.blocking_figures().clients);
+}
+
+fn human(bytes: usize) -> String {
+    match (bytes.max(1).ilog2() / 10).min(4) as usize {
+        0 => format!("{bytes}B"),
+        power => format!(
+            "{:.2}{}",
+            bytes as f64 / (1u64 << (10 * power)) as f64,
+            &"KMGT"[power - 1..power]
+        ),
+    }
+}
+
+fn memory(store: &Store, shared: &mut Shared, field: Field) {
+    let (used, resident) = (shared.used_memory(store), memory::resident_bytes());
+    for (name, bytes) in [
+        ("used_memory", Some(used)),
+        ("used_memory_rss", resident),
+        ("used_memory_peak", Some(shared.stats().peak_memory())),
+        ("maxmemory", Some(shared.config().maxmemory)),
+    ] {
+        if let Some(bytes) = bytes {
+            field(name, &bytes);
+            field(&format!("{name}_human"), &human(bytes));
+        }
+    }
+    field("used_memory_dataset", &store.used_bytes());
+    field("maxmemory_policy", &shared.config().policy().name());
+    field("maxkeys", &shared.config().maxkeys);
+    if let Some(resident) = resident {
+        field(
+            "mem_fragmentation_ratio",
+            &format_args!("{:.2}", resident as f64 / used.max(1) as f64),
+        );
+    }
+    field("mem_not_counted_for_evict", &shared.buffer_bytes());
+    field("mem_clients_normal", &shared.stats().traffic().buffer_bytes());
+    field("mem_replication_backlog", &shared.replication().held_bytes());
+    field("mem_aof_buffer", &shared.journal().aof_buffer().pending().held_bytes());
+    field("mem_allocator", &"libc");
+}
+
+fn stats(store: &Store, shared: &mut Shared, field: Field) {
+    let (stats, counters) = (shared.stats(), store.counters());
+    let rates = stats.rates();
+    field("total_connections_received", &stats.get(Counter::Connections));
+    field("total_commands_processed", &stats.commands_processed());
+    field("instantaneous_ops_per_sec", &(rates.commands.round() as u64));
+    field("total_net_input_bytes", &stats.traffic().bytes_in());
+    field("total_net_output_bytes", &stats.traffic().bytes_out());
+    field("instantaneous_input_kbps", &format_args!("{:.2}", rates.bytes_in / 1024.0));
+    field("instantaneous_output_kbps", &format_args!("{:.2}", rates.bytes_out / 1024.0));
+    field("rejected_connections", &stats.get(Counter::RejectedConnections));
+    field("sync_full", &stats.get(Counter::FullSyncs));
+    field("sync_partial_ok", &stats.get(Counter::PartialSyncs));
+    field("sync_partial_err", &stats.get(Counter::RefusedPartialSyncs));
+    field("expired_keys", &counters.expired);
+    let mean_lateness = counters.lateness_sum_ms as f64 / counters.expired.max(1) as f64;
+    field("expired_lateness_mean_ms", &format_args!("{mean_lateness:.2}"));
+    field("expired_lateness_max_ms", &counters.lateness_max_ms);
+    field("evicted_keys", &counters.evicted);
+    field("evicted_clients", &stats.get(Counter::EvictedClients));
+    field("keyspace_hits", &counters.hits);
+    field("keyspace_misses", &counters.misses);
+    field("pubsub_channels", &shared.pubsub().name_count(ChannelKind::Plain));
+    field("pubsub_patterns", &shared.pubsub().name_count(ChannelKind::Pattern));
+    field("pubsubshard_channels", &shared.pubsub().name_count(ChannelKind::Shard));
+    field("total_error_replies", &stats.get(Counter::ErrorReplies));
+    field("lock_held_usec", &(stats.get(Counter::LockHeldNanos) / 1000));
+}
+
+fn cpu(_: &Store, _: &mut Shared, field: Field) {
+    let (user, system) = process::cpu_time();
+    field("used_cpu_sys", &format_args!("{:.6}", system.as_secs_f64()));
+    field("used_cpu_user", &format_args!("{:.6}", user.as_secs_f64()));
+}
+
+fn commandstats(_: &Store, shared: &mut Shared, field: Field) {
+    for command in table::with_subcommands() {
+        let stats = shared.stats_mut().command(command.number);
+        let (calls, rejected, failed) = (stats.calls(), stats.rejected(), stats.failed());
+        let total = stats.time().as_secs_f64() * 1e6;
+        if calls + rejected > 0 {
+            let each = total / calls.max(1) as f64;
+            field(
+                &format!("cmdstat_{}", command.full_name),
+                &format_args!(
+                    "calls={calls},usec={total:.0},usec_per_call={each:.2},rejected_calls={rejected},failed_calls={failed}"
+                ),
+            );
+        }
+    }
+}
+
+fn errorstats(_: &Store, shared: &mut Shared, field: Field) {
+    for (code, count) in shared.stats().errors_by_code() {
+        field(&format!("errorstat_{code}"), &format_args!("count={count}"));
+    }
+}
+
+fn keyspace(store: &Store, _: &mut Shared, field: Field) {
+    for (db, summary) in (0..store.databases()).map(|db| (db, store.summary(db))) {
+        if summary.keys > 0 {
+            let (keys, expires, ttl) = (summary.keys, summary.deadlines, summary.mean_ttl_ms);
+            field(&format!("db{db}"), &format_args!("keys={keys},expires={expires},avg_ttl={ttl}"));
+        }
+    }
+}

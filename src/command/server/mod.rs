@@ -1,0 +1,24 @@
+//! Commands on connections and on the server.
+
+mod acl;
+mod client;
+mod config;
+mod connection;
+mod databases;
+mod diagnostics;
+mod info;
+mod introspection;
+mod persistence;
+mod pubsub;
+mod replication;
+mod shutdown;
+mod transaction;
+
+use crate::command::prelude::*;
+
+pub const FAMILIES: &[&[Family]] = &[
+    &[transaction::FAMILY, pubsub::FAMILY, connection::FAMILY, client::FAMILY],
+    acl::FAMILIES,
+    &[databases::FAMILY, shutdown::FAMILY, info::FAMILY, config::FAMILY],
+    &[introspection::FAMILY, diagnostics::FAMILY, replication::FAMILY, persistence::FAMILY],
+];

@@ -1,0 +1,26 @@
+//! Adding up the server's memory.
+
+use super::Shared;
+use crate::store::Store;
+
+impl Shared {
+    /// Output that replicas have yet to read.
+    pub fn replica_buffer_bytes(&self) -> usize {
+        self.replica_ids().map(|id| self.clients[id].unsent_bytes()).sum()
+    }
+
+    /// Memory in buffers, which `maxmemory` leaves out so that traffic never evicts data.
+    pub fn buffer_bytes(&self) -> usize {
+        self.stats.traffic().buffer_bytes()
+            + self.replica_buffer_bytes()
+            + self.journal.aof_buffer().pending().held_bytes()
+            + self.replication.held_bytes()
+    }
+
+    /// The keyspace and the buffers. Asking also keeps the peak up to date.
+    pub fn used_memory(&mut self, store: &Store) -> usize {
+        let used = store.used_bytes() + self.buffer_bytes();
+        self.stats.note_memory(used);
+        used
+    }
+}
