@@ -21,3 +21,8 @@ pub fn check(
     }
     Ok(())
 }
+
+/// Whether the client's user may run a request of the right arity. A refusal is not logged.
+pub fn allows(shared: &Shared, id: ClientId, command: &Listed, _args: Args) -> bool {
+    command.has(NO_AUTH) || shared.acl().admits(shared.clients()[id].login())
+}
