@@ -1,1 +1,68 @@
-//! Lua 5.1. It knows nothing of Redis.
+//! Lua 5.1, with the libraries that scripts for Redis expect. It knows nothing of commands: a
+//! [`Host`] supplies those as functions.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `compiler` | Source to register `bytecode` |
+//! | `vm` | Runs bytecode, and is what a native function works with |
+//! | `heap` | Strings, tables and functions in arenas, and their collector |
+//! | `library` | One file a library |
+//!
+//! A [`Lua`] lasts, and holds compiled code. A [`Vm`] lasts for one script, and holds all that a
+//! script can set. Globals and libraries are read-only, so nothing reaches the next script.
+
+mod bytecode;
+mod compiler;
+mod heap;
+mod library;
+mod number;
+#[cfg(test)]
+mod tests;
+mod value;
+mod vm;
+
+pub use heap::{Heap, Root, TableId, Text};
+pub use library::protect_globals;
+pub use value::{Unpacked, Value};
+pub use vm::{Arguments, Error, Host, Native, Result, Vm};
+
+use bytecode::Prototype;
+use heap::Arena;
+use vm::Thread;
+
+/// An interpreter.
+pub struct Lua {
+    heap: Heap,
+    /// Apart from the heap, so that running code can be borrowed while the heap changes.
+    prototypes: Arena<Prototype>,
+    main_thread: Thread,
+    globals: TableId,
+}
+
+impl Lua {
+    /// `extend` may add to the globals, which then become read-only with every table in them.
+    pub fn new(memory_limit: usize, extend: impl FnOnce(&mut Heap, TableId)) -> Self {
+        let mut heap = Heap::new(memory_limit);
+        let globals = library::open(&mut heap);
+        extend(&mut heap, globals);
+        protect_globals(&mut heap, globals);
+        Self { heap, prototypes: Arena::default(), main_thread: Thread::default(), globals }
+    }
+
+    pub fn heap(&self) -> &Heap {
+        &self.heap
+    }
+
+    pub fn heap_mut(&mut self) -> &mut Heap {
+        &mut self.heap
+    }
+
+    /// Lends a machine to `work`. Values that it has not pinned are invalid afterwards.
+    pub fn run<T>(&mut self, host: &mut dyn Host, work: impl FnOnce(&mut Vm) -> T) -> T {
+        let used_before = self.heap.used_bytes();
+        let mut vm = Vm::new(self, host);
+        let outcome = work(&mut vm);
+        vm.finish(used_before);
+        outcome
+    }
+}
