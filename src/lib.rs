@@ -9,6 +9,7 @@ mod clock;
 mod command;
 mod config;
 mod engine;
+mod framing;
 mod geo;
 mod glob;
 pub mod guide;
@@ -19,6 +20,7 @@ mod log;
 mod lua;
 mod net;
 mod number;
+mod percent;
 mod persist;
 mod protocols;
 mod replication;
@@ -29,6 +31,7 @@ mod store;
 mod sys;
 
 pub use server::{Builder, Server, main, run_server};
+pub use sys::allocator::Allocator;
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]

@@ -9,13 +9,12 @@
 //! # Ok::<(), std::io::Error>(())
 //! ```
 
+mod binary;
 mod cli;
 mod connection;
-pub(crate) mod framing;
 mod options;
 
 pub use crate::resp::Frame;
 #[doc(hidden)]
 pub use cli::run_program;
 pub use connection::Client;
-pub(crate) use options::percent_decode;

@@ -1,5 +1,6 @@
 //! The command line of `mayfly-cli`.
 
+use crate::percent::percent_decode;
 use std::ffi::OsString;
 use std::io::IsTerminal;
 use std::os::unix::ffi::OsStringExt;
@@ -200,18 +201,6 @@ fn seconds(text: &str) -> Result<Duration, String> {
 
 fn number<T: std::str::FromStr>(text: &str, what: &str) -> Result<T, String> {
     text.parse().map_err(|_| format!("'{text}' is not a {what} number"))
-}
-
-/// Resolves a URL's `%XX` escapes. `None` if one is malformed.
-pub fn percent_decode(text: &[u8]) -> Option<Vec<u8>> {
-    let mut pieces = text.split(|&byte| byte == b'%');
-    let mut decoded = pieces.next()?.to_vec();
-    for piece in pieces {
-        let digit = |at: usize| char::from(*piece.get(at)?).to_digit(16);
-        decoded.push((digit(0)? << 4 | digit(1)?) as u8);
-        decoded.extend_from_slice(&piece[2..]);
-    }
-    Some(decoded)
 }
 
 #[cfg(test)]

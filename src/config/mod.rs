@@ -3,6 +3,7 @@
 mod access;
 mod amount;
 mod compound;
+mod descriptors;
 mod dotenv;
 mod encoding;
 mod events;

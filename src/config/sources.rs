@@ -58,7 +58,6 @@ pub(super) fn load_from(
     variables.retain(|variable| !flags.iter().any(|flag| flag.setting() == variable.setting()));
     apply(&mut config, variables)?;
     apply(&mut config, flags)?;
-    warnings.extend(config.warnings());
     Ok((config, warnings))
 }
 

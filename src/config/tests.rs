@@ -181,9 +181,9 @@ fn what_has_no_effect_is_warned_about() {
     let folder = Folder::new("inert");
     folder.write("m.conf", "hz 20\ndaemonize yes\nhash-max-ziplist-value 1kb");
     let (config, warnings) = folder.load(&[], &[("MAYFLY_HOME_FOLDER", "a")]).unwrap();
-    assert_eq!(warnings.len(), 2);
+    assert_eq!(warnings.len(), 1);
     assert!(warnings[0].starts_with("MAYFLY_HOME_FOLDER is not a setting"));
-    assert!(warnings[1].ends_with(": daemonize, hash-max-listpack-value, hz"));
+    assert!(config.warnings()[0].ends_with(": daemonize, hash-max-listpack-value, hz"));
     assert_eq!(shown(&config, "hash-max-listpack-value"), "1024");
 }
 

@@ -6,14 +6,15 @@ use super::stream::Stream;
 use super::worker::Worker;
 use crate::config::Config;
 use crate::engine::Engine;
+use crate::log::Logger;
 use crate::state::{Counter, Peer, Role};
-use crate::sys::{Interest, Poller, Waker, socket};
+use crate::sys::{Interest, Poller, Waker, process, socket};
 use std::fs::File;
 use std::io::{self, ErrorKind, Write};
 use std::os::fd::{AsFd, AsRawFd};
 use std::sync::Arc;
 use std::sync::mpsc::{Sender, channel};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 const TOO_MANY: &str = "ERR max number of clients reached";
 const PROTECTED: &str = "DENIED Mayfly is in protected mode: with no password, it only serves \
@@ -22,6 +23,10 @@ const PROTECTED: &str = "DENIED Mayfly is in protected mode: with no password, i
 const OUT_OF_DESCRIPTORS: [i32; 2] = [23, 24];
 /// Connections accepted from one listener before the others get their turn.
 const BURST: usize = 256;
+/// The highest descriptors are never left with a client, so that files can always be opened.
+const DESCRIPTORS_FOR_FILES: usize = 12;
+const PAUSE_AFTER_FAILURE: Duration = Duration::from_millis(50);
+const WARNING_INTERVAL: Duration = Duration::from_secs(10);
 
 pub struct Acceptor {
     engine: Arc<Engine>,
@@ -32,6 +37,7 @@ pub struct Acceptor {
     accepted: usize,
     /// Given up when descriptors run out, so that a client can still be accepted and told.
     spare_descriptor: Option<File>,
+    failures: Failures,
 }
 
 impl Acceptor {
@@ -56,7 +62,16 @@ impl Acceptor {
             workers.push(sender);
         }
         let spare_descriptor = File::open("/dev/null").ok();
-        Ok(Self { engine, listeners, poller, signals, workers, accepted: 0, spare_descriptor })
+        Ok(Self {
+            engine,
+            listeners,
+            poller,
+            signals,
+            workers,
+            accepted: 0,
+            spare_descriptor,
+            failures: Failures::default(),
+        })
     }
 
     /// Waits for connections and hands them on. Returns early when the supervisor is signalled.
@@ -79,35 +94,41 @@ impl Acceptor {
     /// False if there is nothing more to accept for now.
     fn accept_one(&mut self, index: usize) -> bool {
         let protocol = self.listeners.all[index].protocol;
-        match self.listeners.accept(index) {
-            Ok((stream, peer)) => self.admit(stream, peer, protocol),
-            Err(error) if error.kind() == ErrorKind::WouldBlock => return false,
-            Err(error)
-                if error.raw_os_error().is_some_and(|code| OUT_OF_DESCRIPTORS.contains(&code)) =>
-            {
-                self.spare_descriptor = None;
-                let refused = self
-                    .listeners
-                    .accept(index)
-                    .map(|(stream, _)| self.refuse(stream, protocol, TOO_MANY));
-                self.spare_descriptor = File::open("/dev/null").ok();
-                if refused.as_ref().is_err_and(|error| error.kind() != ErrorKind::WouldBlock) {
-                    // Another thread took the spare. The listener stays ready, so do not spin.
-                    std::thread::sleep(Duration::from_millis(10));
-                }
-                return refused.is_ok();
+        let accepted = match self.listeners.accept(index) {
+            Ok((stream, peer)) => {
+                self.admit(stream, peer, protocol);
+                Ok(())
             }
+            Err(error) if OUT_OF_DESCRIPTORS.contains(&error.raw_os_error().unwrap_or(0)) => {
+                self.spare_descriptor = None;
+                let accepted = self.listeners.accept(index);
+                let refused = accepted.map(|(stream, _)| self.refuse(stream, protocol, TOO_MANY));
+                self.spare_descriptor = File::open("/dev/null").ok();
+                refused
+            }
+            Err(error) => Err(error),
+        };
+        match accepted {
+            Ok(()) => true,
+            Err(error) if error.kind() == ErrorKind::WouldBlock => false,
             Err(error) => {
-                self.engine.logger.verbose(format_args!("Could not accept a connection: {error}"))
+                let pause = self.failures.note(&error, &self.engine.logger);
+                std::thread::sleep(pause.unwrap_or_default());
+                pause.is_none()
             }
         }
-        true
     }
 
     fn admit(&mut self, stream: Stream, peer: Peer, protocol: Protocol) {
+        // The system hands out the lowest free number, so a high one means that few are left.
+        let needed = stream.as_fd().as_raw_fd() as usize + DESCRIPTORS_FOR_FILES;
+        let is_short_of_descriptors =
+            process::descriptor_limit().is_some_and(|limit| needed >= limit);
         let state = self.engine.lock_even_if_busy();
         let config = state.shared.config().clone();
-        let refusal = if state.shared.clients().len() >= config.maxclients {
+        let refusal = if is_short_of_descriptors
+            || state.shared.clients().len() >= config.maxclients
+        {
             Some(TOO_MANY)
         } else {
             is_shut_out(&config, state.shared.acl().requires_password(), &peer).then_some(PROTECTED)
@@ -152,6 +173,29 @@ impl Acceptor {
     }
 }
 
+/// Failures of `accept`.
+#[derive(Default)]
+struct Failures {
+    warned_at: Option<Instant>,
+}
+
+impl Failures {
+    /// How long to leave the listener alone, unless only one connection was at fault. The listener
+    /// stays ready while a fault such as `ENOBUFS` lasts, so trying again at once would spin.
+    fn note(&mut self, error: &io::Error, logger: &Logger) -> Option<Duration> {
+        use ErrorKind::{ConnectionAborted, ConnectionReset, Interrupted};
+        if matches!(error.kind(), ConnectionAborted | ConnectionReset | Interrupted) {
+            logger.verbose(format_args!("Could not accept a connection: {error}"));
+            return None;
+        }
+        if self.warned_at.is_none_or(|at| at.elapsed() >= WARNING_INTERVAL) {
+            logger.warning(format_args!("Cannot accept connections for now: {error}"));
+            self.warned_at = Some(Instant::now());
+        }
+        Some(PAUSE_AFTER_FAILURE)
+    }
+}
+
 fn is_shut_out(config: &Config, has_password: bool, peer: &Peer) -> bool {
     peer.is_remote() && config.protected_mode && !has_password
 }
@@ -159,6 +203,20 @@ fn is_shut_out(config: &Config, has_password: bool, peer: &Peer) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_lasting_failure_to_accept_is_paused_on_and_logged_once() {
+        const ENOBUFS: i32 = if cfg!(target_os = "linux") { 105 } else { 55 };
+        let (messages, writer) = io::pipe().unwrap();
+        let logger = Logger::new(Box::new(writer), crate::log::Level::Notice);
+        let mut failures = Failures::default();
+        assert_eq!(failures.note(&ErrorKind::ConnectionAborted.into(), &logger), None);
+        for _ in 0..3 {
+            assert!(failures.note(&io::Error::from_raw_os_error(ENOBUFS), &logger).is_some());
+        }
+        drop(logger);
+        assert_eq!(io::read_to_string(messages).unwrap().matches("Cannot accept").count(), 1);
+    }
 
     #[test]
     fn protected_mode_shuts_out_remote_clients_until_there_is_a_password() {

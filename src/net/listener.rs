@@ -4,7 +4,7 @@ use super::stream::Stream;
 use crate::config::Config;
 use crate::protocols::translator::Translator;
 use crate::state::Peer;
-use crate::sys::socket::set_backlog;
+use crate::sys::socket::{listen_on_ipv6, set_backlog};
 use std::fmt::{self, Display};
 use std::io::{self, ErrorKind};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, TcpListener, ToSocketAddrs};
@@ -42,8 +42,6 @@ pub struct Listener {
 
 pub struct Listeners {
     pub all: Vec<Listener>,
-    /// The addresses in `bind`.
-    hosts: Vec<IpAddr>,
 }
 
 fn cannot_listen(place: impl Display, error: io::Error) -> io::Error {
@@ -67,8 +65,6 @@ fn resolve(bind: &[String]) -> io::Result<Vec<(IpAddr, bool)>> {
             Err(error) => return Err(cannot_listen(name, error)),
         }
     }
-    // The IPv6 wildcard may take in IPv4 too, and then has to come first.
-    hosts.sort_by_key(|(host, _)| *host != Ipv6Addr::UNSPECIFIED);
     Ok(hosts)
 }
 
@@ -82,20 +78,15 @@ impl Listeners {
             (Protocol::Binary, &mut config.binary_port),
         ];
         for (protocol, port) in ports {
-            let (Some(port), mut covers_ipv4) = (port, false) else { continue };
+            let Some(port) = port else { continue };
             for &(host, optional) in &hosts {
-                match TcpListener::bind((host, *port)) {
+                match bind_tcp(SocketAddr::new(host, *port), config.tcp_backlog) {
                     Ok(listener) => {
                         let address = listener.local_addr()?;
                         *port = address.port();
-                        covers_ipv4 |= host == Ipv6Addr::UNSPECIFIED;
                         listener.set_nonblocking(true)?;
                         all.push(Listener { socket: Socket::Tcp(listener, address), protocol });
                     }
-                    Err(error)
-                        if error.kind() == ErrorKind::AddrInUse
-                            && covers_ipv4
-                            && host.is_ipv4() => {}
                     Err(error) if error.kind() != ErrorKind::AddrInUse && optional => {}
                     Err(error) => return Err(cannot_listen(SocketAddr::new(host, *port), error)),
                 }
@@ -112,7 +103,7 @@ impl Listeners {
             ));
         }
         all.iter().try_for_each(|listener| set_backlog(listener.as_fd(), config.tcp_backlog))?;
-        Ok(Self { all, hosts: hosts.into_iter().map(|(host, _)| host).collect() })
+        Ok(Self { all })
     }
 
     /// The first TCP address that speaks `protocol`.
@@ -127,15 +118,7 @@ impl Listeners {
         match &self.all[index].socket {
             Socket::Tcp(listener, _) => {
                 let (stream, remote) = listener.accept()?;
-                let plain = |address: SocketAddr| {
-                    SocketAddr::new(address.ip().to_canonical(), address.port())
-                };
-                let (remote, local) = (plain(remote), plain(stream.local_addr()?));
-                // IPv4 that came in through the IPv6 wildcard counts only where `bind` names it.
-                let named = |host: &IpAddr| *host == local.ip() || *host == Ipv4Addr::UNSPECIFIED;
-                if local.is_ipv4() && !self.hosts.iter().any(named) {
-                    return Err(ErrorKind::ConnectionAborted.into());
-                }
+                let local = stream.local_addr()?;
                 let (address, local_address) = (remote.to_string(), local.to_string());
                 let peer =
                     Peer { socket: Some(remote), address, local_address, fd: stream.as_raw_fd() };
@@ -153,6 +136,13 @@ impl Listeners {
                 Ok((Stream::Unix(stream), peer))
             }
         }
+    }
+}
+
+fn bind_tcp(address: SocketAddr, backlog: u32) -> io::Result<TcpListener> {
+    match (address, address.ip().to_canonical()) {
+        (SocketAddr::V6(address), IpAddr::V6(_)) => listen_on_ipv6(address, backlog),
+        (_, host) => TcpListener::bind((host, address.port())),
     }
 }
 

@@ -1,20 +1,23 @@
 //! Gathering a server's settings, and starting it.
 
 use super::Server;
-use super::supervisor::{PidFile, Supervisor};
+use super::supervisor::{PidFile, StopSignals, Supervisor};
+use super::systemd::Systemd;
 use crate::config::Config;
 use crate::engine::Engine;
-use crate::log::Logger;
+use crate::log::{LogFile, Logger};
 use crate::net::{Listeners, Protocol};
-use crate::sys::process;
+use crate::sys::memory_bound::MemoryBound;
 use std::fmt::Display;
 use std::io::{self, ErrorKind, Write};
 use std::path::Path;
 
-/// Descriptors kept from clients for files, the link to a primary and the like.
-const RESERVED_DESCRIPTORS: usize = 24;
-/// A worker has a poller and a pair of sockets to wake it.
-const DESCRIPTORS_PER_WORKER: usize = 3;
+/// Where messages go, unless `logfile` is set.
+enum Messages {
+    Nowhere,
+    To(Box<dyn Write + Send>),
+    StandardOutput,
+}
 
 /// The settings of a server that is yet to start. Get one from [`Server::builder`].
 #[must_use]
@@ -22,24 +25,28 @@ pub struct Builder {
     config: Config,
     /// The first setting that was refused, which [`Builder::start`] reports.
     error: Option<String>,
-    log_writer: Option<Box<dyn Write + Send>>,
+    messages: Messages,
     handles_signals: bool,
     warnings: Vec<String>,
 }
 
 impl Default for Builder {
     fn default() -> Self {
-        Self::from_config(
-            Config { port: Some(0), uses_files: false, ..Config::default() },
-            Vec::new(),
-        )
+        Self {
+            config: Config { port: Some(0), uses_files: false, ..Config::default() },
+            error: None,
+            messages: Messages::Nowhere,
+            handles_signals: false,
+            warnings: Vec::new(),
+        }
     }
 }
 
 impl Builder {
-    /// `warnings` are logged once there is a log.
-    pub(crate) fn from_config(config: Config, warnings: Vec<String>) -> Self {
-        Self { config, error: None, log_writer: None, handles_signals: false, warnings }
+    /// For the `mayfly` program. `warnings` are logged once there is a logger.
+    pub(super) fn for_program(config: Config, warnings: Vec<String>) -> Self {
+        let messages = Messages::StandardOutput;
+        Self { config, error: None, messages, handles_signals: true, warnings }
     }
 
     /// Gives any setting a value, spelled as on the command line.
@@ -70,15 +77,17 @@ impl Builder {
         self
     }
 
-    /// Keeps the log and snapshots in this folder, and loads what is there.
+    /// Keeps the AOF and snapshots in this folder, and loads what is there.
     pub fn dir(mut self, folder: impl AsRef<Path>) -> Self {
         (self.config.dir, self.config.uses_files) = (folder.as_ref().into(), true);
+        self.config.given.insert("dir");
         self
     }
 
-    /// Writes the server's messages here, a line at a time, unless `logfile` is set.
+    /// Writes the server's messages here, a line at a time, unless `logfile` is set. The server
+    /// waits for each write, so the writer must not block for long.
     pub fn log_to(mut self, writer: impl Write + Send + 'static) -> Self {
-        self.log_writer = Some(Box::new(writer));
+        self.messages = Messages::To(Box::new(writer));
         self
     }
 
@@ -90,70 +99,90 @@ impl Builder {
 
     /// Binds the ports, loads the data and starts the threads. Clients can connect on return.
     pub fn start(self) -> io::Result<Server> {
-        let Self { mut config, error, log_writer, handles_signals, warnings } = self;
+        let Self { mut config, error, messages, handles_signals, warnings } = self;
         if let Some(error) = error {
             return Err(io::Error::new(ErrorKind::InvalidInput, error));
         }
-        if !config.uses_files {
-            (config.appendonly, config.save) = (false, Vec::new());
-        }
-        let log = logger(&config, log_writer)?;
+        let is_silent = matches!(messages, Messages::Nowhere) && config.logfile.is_none();
+        let logger = open_logger(&config, messages)?;
         let listeners = Listeners::bind(&mut config)?;
-        warnings.iter().for_each(|warning| log.warning(warning));
-        if handles_signals {
-            fit_descriptor_limit(&mut config, listeners.all.len(), &log)?;
+        warnings.iter().chain(&config.warnings()).for_each(|warning| logger.warning(warning));
+        match turn_off_files_without_folder(&mut config) {
+            // Whoever asked for durability must hear that there is none.
+            Some(warning) if is_silent => _ = writeln!(io::stderr(), "mayfly: {warning}"),
+            Some(warning) => logger.warning(warning),
+            None => {}
         }
-        let (greeting, pidfile) = (greeting(&config), config.pidfile.clone());
-        let places: Vec<_> = listeners.all.iter().map(ToString::to_string).collect();
-        let [addr, http_addr, binary_addr] = [Protocol::Resp, Protocol::Http, Protocol::Binary]
-            .map(|protocol| listeners.address(protocol));
-
-        let engine = Engine::start(config, log.clone())?;
-        let pidfile = pidfile.and_then(|path| PidFile::create(path, &log));
-        let supervisor = Supervisor::start(&engine, listeners, handles_signals, pidfile);
-        let supervisor = supervisor.inspect_err(|_| _ = engine.finish())?;
-        log.notice(greeting);
-        log.notice(format_args!("Ready to accept connections, listening on {}", places.join(", ")));
-        Ok(Server { engine, supervisor: Some(supervisor), addr, http_addr, binary_addr })
+        if handles_signals && let Err(most) = config.reserve_descriptors() {
+            config.maxclients = most;
+            logger.warning(format_args!(
+                "The limit on open files (ulimit -n) lowers maxclients to {most}"
+            ));
+        }
+        let signals = handles_signals.then(StopSignals::catch).transpose()?;
+        launch(config, listeners, signals, &logger).inspect_err(|_| logger.flush())
     }
 }
 
-/// Raises the limit on open files to fit `maxclients`, or else lowers `maxclients`.
-fn fit_descriptor_limit(config: &mut Config, listeners: usize, log: &Logger) -> io::Result<()> {
-    let own = RESERVED_DESCRIPTORS + DESCRIPTORS_PER_WORKER * config.threads + listeners;
-    let limit = process::raise_descriptor_limit(config.maxclients + own)?;
-    if limit < config.maxclients + own {
-        config.maxclients = limit.saturating_sub(own).max(1);
-        log.warning(format_args!(
-            "The system allows {limit} open files, so maxclients is {}",
-            config.maxclients
-        ));
-    }
-    Ok(())
+fn launch(
+    config: Config,
+    listeners: Listeners,
+    signals: Option<StopSignals>,
+    logger: &Logger,
+) -> io::Result<Server> {
+    let (greeting, pidfile) = (greeting(&config), config.pidfile.clone());
+    let systemd = Systemd::new(config.supervised, logger);
+    let places: Vec<_> = listeners.all.iter().map(ToString::to_string).collect();
+    let [addr, http_addr, binary_addr] = [Protocol::Resp, Protocol::Http, Protocol::Binary]
+        .map(|protocol| listeners.address(protocol));
+
+    let engine = Engine::start(config, logger.clone())?;
+    let pidfile = pidfile.and_then(|path| PidFile::create(path, logger));
+    let supervisor = Supervisor::start(&engine, listeners, signals, systemd.clone(), pidfile);
+    let supervisor = supervisor.inspect_err(|_| _ = engine.finish())?;
+    logger.notice(greeting);
+    logger.notice(format_args!("Ready to accept connections, listening on {}", places.join(", ")));
+    systemd.ready();
+    Ok(Server { engine, supervisor: Some(supervisor), addr, http_addr, binary_addr })
 }
 
-fn logger(config: &Config, writer: Option<Box<dyn Write + Send>>) -> io::Result<Logger> {
-    let Some(path) = &config.logfile else {
-        return Ok(
-            writer.map_or_else(Logger::default, |writer| Logger::new(writer, config.loglevel))
-        );
-    };
-    let file = std::fs::File::options().create(true).append(true).open(path);
-    let file = file.map_err(|error| {
-        io::Error::new(error.kind(), format!("cannot open logfile {}: {error}", path.display()))
-    })?;
-    Ok(Logger::new(Box::new(file), config.loglevel))
+/// Returns a warning if that goes against a setting that was given.
+fn turn_off_files_without_folder(config: &mut Config) -> Option<String> {
+    if config.uses_files {
+        return None;
+    }
+    let turned_on = [("appendonly", config.appendonly), ("save", !config.save.is_empty())];
+    (config.appendonly, config.save) = (false, Vec::new());
+    let (name, _) = turned_on.into_iter().find(|&(name, is_on)| is_on && config.is_given(name))?;
+    Some(format!("{name} has no effect, since this embedded server has no folder; call dir()"))
+}
+
+fn open_logger(config: &Config, messages: Messages) -> io::Result<Logger> {
+    let level = config.loglevel;
+    match (&config.logfile, messages) {
+        (None, Messages::Nowhere) => Ok(Logger::default()),
+        (None, Messages::To(writer)) => Ok(Logger::new(writer, level)),
+        (None, Messages::StandardOutput) => Logger::in_background(io::stdout(), level),
+        (Some(path), messages) => {
+            let file = LogFile::open(path).map_err(|error| {
+                let reason = format!("cannot open logfile {}: {error}", path.display());
+                io::Error::new(error.kind(), reason)
+            })?;
+            match messages {
+                Messages::StandardOutput => Logger::in_background(file, level),
+                // The program that embeds the server may read the file as soon as a call returns.
+                _ => Ok(Logger::new(Box::new(file), level)),
+            }
+        }
+    }
 }
 
 fn greeting(config: &Config) -> String {
     let shown =
         |name| format!("{name} {}", String::from_utf8_lossy(&config.get(name).unwrap_or_default()));
-    let settings = ["threads", "expiry-mode", "maxkeys", "maxmemory"].map(shown).join(", ");
-    format!(
-        "Mayfly {}: {settings}, maxmemory-policy {}",
-        env!("CARGO_PKG_VERSION"),
-        config.policy().name()
-    )
+    let names = ["threads", "expiry-mode", "maxkeys", "maxmemory", "maxmemory-policy"];
+    let (version, bound) = (env!("CARGO_PKG_VERSION"), MemoryBound::of_process());
+    format!("Mayfly {version}: {}. It may use {bound}", names.map(shown).join(", "))
 }
 
 impl std::fmt::Debug for Builder {

@@ -3,6 +3,7 @@
 mod builder;
 mod program;
 mod supervisor;
+mod systemd;
 
 pub use builder::Builder;
 pub use program::main;

@@ -3,6 +3,7 @@
 use super::{Builder, Server};
 use crate::config;
 use crate::engine::durability;
+use crate::sys::process;
 use std::ffi::{OsStr, OsString};
 use std::io::{self, Write};
 use std::os::unix::ffi::OsStrExt;
@@ -12,10 +13,7 @@ use std::process::ExitCode;
 #[doc(hidden)]
 pub fn main() -> ExitCode {
     crate::sys::memory::tune_allocator();
-    run(std::env::args_os().skip(1).collect()).unwrap_or_else(|error| {
-        eprintln!("mayfly: {error}");
-        ExitCode::FAILURE
-    })
+    run(std::env::args_os().skip(1).collect()).unwrap_or_else(|error| process::exit_with(error))
 }
 
 fn run(mut arguments: Vec<OsString>) -> Result<ExitCode, String> {
@@ -55,8 +53,11 @@ fn take_folder_to_check(arguments: &mut Vec<OsString>) -> Result<Option<OsString
 
 fn serve(arguments: &[OsString]) -> Result<(), String> {
     let (config, warnings) = config::load(arguments)?;
-    let builder = Builder::from_config(config, warnings).log_to(io::stdout()).handle_signals();
-    builder.start().and_then(Server::wait).map_err(|error| error.to_string())
+    process::ignore_hangups();
+    Builder::for_program(config, warnings)
+        .start()
+        .and_then(Server::wait)
+        .map_err(|error| error.to_string())
 }
 
 /// The other settings still apply, since they name the files.

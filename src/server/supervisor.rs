@@ -1,10 +1,11 @@
 //! The thread that accepts connections until a shutdown is asked for, and then carries it out.
 
+use super::systemd::Systemd;
 use crate::engine::{Engine, durability};
 use crate::log::Logger;
 use crate::net::{Acceptor, Listeners};
 use crate::state::ShutdownRequest;
-use crate::sys::process;
+use crate::sys::{Waker, process};
 use std::io;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -31,39 +32,64 @@ impl Drop for PidFile {
     }
 }
 
+/// SIGINT and SIGTERM, for a server that handles them.
+pub struct StopSignals {
+    waker: &'static Waker,
+    /// How many have been acted on.
+    seen: u64,
+}
+
+impl StopSignals {
+    pub fn catch() -> io::Result<Self> {
+        let seen = process::stop_signals();
+        Ok(Self { waker: process::catch_stop_signals()?, seen })
+    }
+
+    /// Whether one has arrived since the last call.
+    fn take(&mut self) -> bool {
+        let arrived = process::stop_signals();
+        std::mem::replace(&mut self.seen, arrived) != arrived
+    }
+}
+
 pub struct Supervisor {
     engine: Arc<Engine>,
     acceptor: Acceptor,
-    /// How many stop signals have been acted on, if this server handles them.
-    signals_seen: Option<u64>,
+    signals: Option<StopSignals>,
 }
 
 impl Supervisor {
     pub fn start(
         engine: &Arc<Engine>,
         listeners: Listeners,
-        handles_signals: bool,
+        signals: Option<StopSignals>,
+        systemd: Systemd,
         pidfile: Option<PidFile>,
     ) -> io::Result<JoinHandle<io::Result<()>>> {
-        let signals_seen = handles_signals.then(process::stop_signals);
-        let signals = handles_signals.then(process::catch_stop_signals).transpose()?;
         crate::replication::start(engine)?;
-        let acceptor = Acceptor::start(engine.clone(), listeners, signals)?;
+        let waker = signals.as_ref().map(|signals| signals.waker);
+        let acceptor = Acceptor::start(engine.clone(), listeners, waker)?;
         let (engine, supervisor) =
-            (engine.clone(), Self { engine: engine.clone(), acceptor, signals_seen });
+            (engine.clone(), Self { engine: engine.clone(), acceptor, signals });
         std::thread::Builder::new().name("mayfly-accept".into()).spawn(move || {
             let mut served = Ok(());
             engine.stop_on_panic("accept", || served = supervisor.serve());
+            // Not sooner: a shutdown can be called off, but what systemd was told cannot.
+            systemd.stopping();
             let result = engine.finish().and(served);
             drop(pidfile);
-            result.inspect(|()| engine.logger.notice("Stopped"))
+            if result.is_ok() {
+                engine.logger.notice("Stopped");
+            }
+            engine.logger.flush();
+            result
         })
     }
 
     fn serve(mut self) -> io::Result<()> {
         while !self.engine.is_stopping() {
             // Servers in one process share the signal waker, so another may take the wake-up.
-            self.acceptor.accept_for(self.signals_seen.map(|_| Duration::from_secs(1)))?;
+            self.acceptor.accept_for(self.signals.as_ref().map(|_| Duration::from_secs(1)))?;
             if self.pending_shutdown().is_none() {
                 continue;
             }
@@ -88,9 +114,7 @@ impl Supervisor {
     /// The shutdown that a client, the handle or a signal has asked for.
     fn pending_shutdown(&mut self) -> Option<ShutdownRequest> {
         let shared = &mut self.engine.lock_even_if_busy().shared;
-        let arrived = process::stop_signals();
-        if self.signals_seen.is_some_and(|seen| seen != arrived) {
-            self.signals_seen = Some(arrived);
+        if self.signals.as_mut().is_some_and(StopSignals::take) {
             // A second signal says not to wait.
             let now = shared.shutdown().request().is_some();
             shared.request_shutdown(ShutdownRequest { now, ..ShutdownRequest::default() });

@@ -6,7 +6,8 @@ use std::alloc::{GlobalAlloc, Layout, System};
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
 /// What to do about running out of memory.
-pub const REMEDY: &str = "give the process more memory, or set maxmemory to hold less";
+pub const REMEDY: &str =
+    "give the process more memory, and set maxmemory to keep the data within it";
 
 /// For `#[global_allocator]` in the `mayfly` program.
 #[doc(hidden)]

@@ -84,6 +84,11 @@ impl MemoryBound {
         self.bytes - self.reserve() / 2
     }
 
+    /// Whether the system is about to end the process.
+    pub fn is_all_but_reached(self) -> bool {
+        self.taken().is_some_and(|taken| taken > self.bytes - self.reserve() / 4)
+    }
+
     /// Whether a buffer of this size can be allocated safely. It measures, so ask only about
     /// large ones.
     pub fn can_spare(self, bytes: usize) -> bool {

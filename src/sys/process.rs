@@ -137,6 +137,10 @@ pub(super) fn soft_limit(resource: Resource) -> Option<usize> {
     soft_and_hard_limits(resource).ok()?[0].try_into().ok()
 }
 
+pub fn descriptor_limit() -> Option<usize> {
+    soft_limit(Resource::OpenFiles)
+}
+
 /// Raises the limit on open files towards `wanted`, and returns the limit in force.
 pub fn raise_descriptor_limit(wanted: usize) -> io::Result<usize> {
     let mut limits = soft_and_hard_limits(Resource::OpenFiles)?;

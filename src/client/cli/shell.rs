@@ -3,7 +3,7 @@
 use super::docs::Docs;
 use super::{Outcome, Stop, complain, lost, print, show, unreadable, without_byte_order_mark};
 use crate::client::options::Options;
-use crate::client::{Client, Frame, framing};
+use crate::client::{Client, Frame, binary};
 use crate::resp::split_words;
 use std::io::{self, BufRead, ErrorKind};
 use std::time::Duration;
@@ -22,7 +22,7 @@ const REPORTS: [&[&str]; 7] = [
 ];
 
 fn call(client: &mut Client, options: &Options, words: &[Vec<u8>]) -> io::Result<Frame> {
-    if options.binary { framing::call(client, words) } else { client.call(words) }
+    if options.binary { binary::call(client, words) } else { client.call(words) }
 }
 
 /// A failed `AUTH` or `SELECT` stops everything, lest commands run in the wrong database.

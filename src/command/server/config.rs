@@ -79,6 +79,17 @@ fn set(call: &mut Call, args: Args) -> Result {
         let name = if config.appendonly { "appendonly" } else { "save" };
         return Err(failed(name, "this embedded server was given no folder"));
     }
+    let before = call.shared.config();
+    if config.maxclients > before.maxclients
+        && let Err(most) = config.reserve_descriptors()
+    {
+        let reason = "The operating system is not able to handle the specified number of clients";
+        return Err(failed("maxclients", &format!("{reason}, try with {most}")));
+    }
+    let known = before.warnings();
+    for warning in config.warnings().iter().filter(|warning| !known.contains(warning)) {
+        call.shared.logger().warning(warning);
+    }
     let names_log = args.from(2).step_by(2).any(|name| name.eq_ignore_ascii_case(b"appendonly"));
     let turns_log_on = config.appendonly && names_log;
     call.shared.reconfigure(call.db.store_mut(), config);

@@ -1,6 +1,6 @@
 //! The length-prefixed binary protocol, translated to ordinary commands.
 
-use crate::client::framing::{self, ERROR, NOT_FOUND, OK};
+use crate::framing::{self, ERROR, NOT_FOUND, OK};
 use crate::protocols::translator::{Access, Step, Translator, Words};
 use crate::resp::{Frame, quoted};
 

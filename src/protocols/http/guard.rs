@@ -10,7 +10,9 @@ pub fn check_site(head: &Head, access: Access) -> Result<(), Response> {
         return Err(Status::FORBIDDEN.saying("Requests from another site's pages are refused"));
     }
     // Any site can point a name of its own at this machine, and then counts as the same origin.
-    if !access.password_required && head.host().is_some_and(|host| !is_unclaimable(host)) {
+    // `/` tells it nothing, and health checks ask for it by name.
+    let is_guarded = !access.password_required && head.path != b"/";
+    if is_guarded && head.host().is_some_and(|host| !is_unclaimable(host)) {
         return Err(Status::FORBIDDEN.saying(
             "With no password set, Host must be localhost or an IP address; \
             set requirepass to use another name",

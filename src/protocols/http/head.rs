@@ -1,11 +1,12 @@
 //! The request line and the headers.
 
 use super::response::{Manner, Response, Status};
-use crate::client::percent_decode;
+use crate::percent::percent_decode;
 use std::mem;
 
 const MAX_HEAD: usize = 32 << 10;
 const MAX_HEADERS: usize = 100;
+const HEAD_METHOD: &[u8] = b"HEAD ";
 
 /// Collects a line that may arrive in pieces, looking at each byte once.
 #[derive(Default)]
@@ -45,6 +46,8 @@ pub struct HeadReader {
     line: LineReader,
     taken: usize,
     head: Option<Head>,
+    /// The first few bytes, which tell the method even if the rest is refused.
+    start: Vec<u8>,
 }
 
 impl HeadReader {
@@ -52,7 +55,16 @@ impl HeadReader {
         self.taken
     }
 
+    /// How to refuse the request so far, after which the connection closes.
+    pub fn manner(&self) -> Manner {
+        Manner { keep_alive: false, omit_body: self.start.starts_with(HEAD_METHOD) }
+    }
+
     pub fn read(&mut self, input: &mut &[u8]) -> Result<Option<Head>, Response> {
+        if self.start.len() < HEAD_METHOD.len() {
+            let text = input.iter().filter(|byte| !b"\r\n".contains(byte));
+            self.start.extend(text.take(HEAD_METHOD.len() - self.start.len()));
+        }
         loop {
             if self.taken == 0 && input.starts_with(&[0x16]) {
                 return Err(Status::BAD_REQUEST.saying("This port speaks plain HTTP, not TLS"));

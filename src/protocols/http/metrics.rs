@@ -1,4 +1,4 @@
-//! `INFO` as Prometheus text. The dashboard reads the same text.
+//! The main figures of `INFO` as Prometheus text. The dashboard reads the same text.
 
 use std::collections::HashMap;
 use std::fmt::Write;
@@ -25,11 +25,14 @@ const METRICS: &[(&str, &str, &str)] = &[
     ("memory_used_bytes", "used_memory", "Memory in use."),
     ("memory_resident_bytes", "used_memory_rss", "Memory that the process occupies."),
     ("memory_max_bytes", "maxmemory", "The limit on memory; 0 for none."),
+    ("memory_bound_bytes", "memory_bound", "Memory that the system allows the process."),
+    ("lost_messages_total", "log_lines_lost", "Messages that the server's output did not take."),
+    ("loading", "loading", "1 while the data is being loaded."),
     ("cpu_user_seconds_total", "used_cpu_user", "Processor time in the server."),
     ("cpu_system_seconds_total", "used_cpu_sys", "Processor time in the kernel."),
-    ("log_enabled", "aof_enabled", "1 if writes are logged."),
-    ("log_ok", "aof_last_write_status", "1 if the last write to the log succeeded."),
-    ("log_size_bytes", "aof_current_size", "Size of the log."),
+    ("log_enabled", "aof_enabled", "1 if writes go to the AOF."),
+    ("log_ok", "aof_last_write_status", "1 if the last write to the AOF succeeded."),
+    ("log_size_bytes", "aof_current_size", "Size of the AOF."),
     ("snapshot_in_progress", "rdb_bgsave_in_progress", "1 while a snapshot is being written."),
     ("snapshot_ok", "rdb_last_bgsave_status", "1 if the last snapshot succeeded."),
     ("snapshots_total", "rdb_saves", "Snapshots since the server started."),

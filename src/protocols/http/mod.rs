@@ -1,7 +1,7 @@
 //! HTTP/1.0 and 1.1, translated to ordinary commands.
 //!
 //! A request passes through the [`Stage`]s in order. Its password is checked as soon as the head
-//! is in, so that a stranger never gets to send a large body.
+//! is in, so that an unauthenticated client never gets to send a large body.
 
 mod body;
 mod guard;
@@ -105,6 +105,16 @@ impl Http {
         }
     }
 
+    /// For a refusal that may come at any stage.
+    fn closing_manner(&self) -> Manner {
+        match &self.stage {
+            Stage::Head(reader) => reader.manner(),
+            Stage::Authenticating(head, ..) | Stage::Body(head, ..) => head.manner().closing(),
+            Stage::Running(manner, _) => manner.closing(),
+            Stage::Closed => Manner::default(),
+        }
+    }
+
     fn is_between_requests(&self) -> bool {
         matches!(&self.stage, Stage::Head(reader) if reader.held_bytes() == 0)
     }
@@ -124,7 +134,7 @@ impl Translator for Http {
                         self.stage = Stage::Head(reader);
                         return Step::Read;
                     }
-                    Err(refusal) => self.respond(&refusal, Manner::default(), output),
+                    Err(refusal) => self.respond(&refusal, reader.manner(), output),
                 },
                 Stage::Body(head, verdict, mut reader) => match reader.read(input) {
                     Ok(Some(body)) => return self.act(&head, verdict, &body, output),
@@ -167,7 +177,7 @@ impl Translator for Http {
             _ if error.contains("is larger than") => Status::BODY_TOO_LARGE,
             _ => Status::UNAVAILABLE,
         };
-        self.respond(&status.saying(error), Manner::default(), output);
+        self.respond(&status.saying(error), self.closing_manner(), output);
     }
 
     fn patience(&self) -> Option<Duration> {
@@ -177,7 +187,7 @@ impl Translator for Http {
     fn time_out(&mut self, output: &mut Vec<u8>) {
         if !self.is_between_requests() {
             let refusal = Status::TIMEOUT.saying("The request took too long to arrive");
-            self.respond(&refusal, Manner::default(), output);
+            self.respond(&refusal, self.closing_manner(), output);
         }
     }
 

@@ -1,5 +1,6 @@
 //! Responses, and their bytes.
 
+use crate::log::Date;
 use std::borrow::Cow;
 use std::fmt::Display;
 use std::io::Write;
@@ -93,8 +94,9 @@ impl Response {
         let policy = if *content_type == HTML { PAGE } else { INERT };
         let _ = write!(
             output,
-            "HTTP/1.1 {status}\r\nContent-Type: {content_type}\r\nContent-Length: {}\r\n\
-            Connection: {connection}\r\n{ALWAYS}{policy}",
+            "HTTP/1.1 {status}\r\nDate: {}\r\nContent-Type: {content_type}\r\n\
+            Content-Length: {}\r\nConnection: {connection}\r\n{ALWAYS}{policy}",
+            Date::now().for_http(),
             body.len()
         );
         if let Some((name, value)) = header {

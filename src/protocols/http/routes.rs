@@ -78,8 +78,9 @@ impl Route {
         match (self, reply) {
             (_, Frame::Error(error)) => match error.split(' ').next().unwrap_or_default() {
                 "NOAUTH" => Response::unauthorized(),
+                "ERR" if error.ends_with("shutting down") => Status::UNAVAILABLE.saying(error),
                 "ERR" => Status::BAD_REQUEST.saying(error),
-                "READONLY" => Status::FORBIDDEN.saying(error),
+                "READONLY" | "NOPERM" => Status::FORBIDDEN.saying(error),
                 "WRONGTYPE" => Status::CONFLICT.saying(error),
                 "OOM" => Status::FULL.saying(error),
                 _ => Status::UNAVAILABLE.saying(error),

@@ -48,7 +48,9 @@ fn exchange(input: &[u8], size: usize, password_required: bool) -> Exchange {
             }
         }
     }
-    Exchange { output: String::from_utf8_lossy(&output).into_owned(), ..seen }
+    let output = String::from_utf8_lossy(&output);
+    let timeless = output.split_inclusive('\n').filter(|line| !line.starts_with("Date: "));
+    Exchange { output: timeless.collect(), ..seen }
 }
 
 fn whole(input: &str) -> Exchange {
@@ -184,5 +186,44 @@ fn damaged_requests_never_panic_nor_depend_on_packet_sizes() {
         }
         let (size, password) = (random.random_range(1..40), random.random_ratio(1, 4));
         assert_eq!(exchange(&input, size, password), exchange(&input, usize::MAX, password));
+    }
+}
+
+#[test]
+fn no_refusal_of_head_has_a_body() {
+    for rest in [
+        "/nowhere HTTP/1.1\r\nHost: localhost\r\n\r\n".to_owned(),
+        "/set HTTP/1.0\r\n\r\n".into(),
+        "/ HTTP/1.1\r\n\r\n".into(),
+        "/ HTTP/2.0\r\n\r\n".into(),
+        "/a b HTTP/1.0\r\n\r\n".into(),
+        "/%zz HTTP/1.0\r\n\r\n".into(),
+        "/ HTTP/1.0\r\nNo colon\r\n\r\n".into(),
+        "/ HTTP/1.0\r\nContent-Length: x\r\n\r\n".into(),
+        format!("/{}", "a".repeat(40_000)),
+        format!("/ HTTP/1.0\r\n{}", "A: 1\r\n".repeat(101)),
+    ] {
+        for size in [1, usize::MAX] {
+            let output = exchange(format!("\r\nHEAD {rest}").as_bytes(), size, false).output;
+            assert!(
+                !output.starts_with("HTTP/1.1 200") && output.ends_with("\r\n\r\n"),
+                "{output}"
+            );
+        }
+    }
+    let (mut http, mut output) = (Http::new(), Vec::new());
+    http.advance(&mut &b"HEAD / HT"[..], Access::default(), &mut output);
+    http.time_out(&mut output);
+    assert!(output.starts_with(b"HTTP/1.1 408") && output.ends_with(b"\r\n\r\n"));
+}
+
+#[test]
+fn what_passes_by_itself_is_503() {
+    for error in ["ERR the server is shutting down", "LOADING the data", "BUSY with a script"] {
+        let (mut http, mut output) = (Http::new(), Vec::new());
+        let request = post("", r#"{"key":"k","value":"v"}"#);
+        http.advance(&mut request.as_bytes(), Access::default(), &mut output);
+        http.answer(vec![Frame::Error(error.into())], &mut output);
+        assert!(output.starts_with(b"HTTP/1.1 503"), "{error}");
     }
 }

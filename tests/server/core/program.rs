@@ -1,6 +1,6 @@
-//! The process: starting, stopping, and running short of descriptors.
+//! The process: starting and stopping.
 
-use crate::support::{Process, Scratch, eventually, server};
+use crate::support::{Process, Scratch, server};
 
 #[test]
 fn signals_and_shutdown_keep_the_data_and_exit_cleanly() {
@@ -31,18 +31,4 @@ fn a_taken_port_or_unusable_folder_is_one_line_and_a_failure() {
         let lines: Vec<_> = text.lines().filter(|line| !line.contains("open files")).collect();
         assert!(lines.len() == 1 && lines[0].contains(named), "{text}");
     }
-}
-
-#[test]
-fn out_of_descriptors_new_clients_are_told_and_old_ones_served() {
-    let folder = Scratch::new();
-    let process = Process::start_after("ulimit -n 64;", folder.path(), &["--threads", "2"]);
-    let mut first = process.connect();
-    first.expect(&[("CONFIG SET maxclients 1000", "OK")]);
-    let mut crowd: Vec<_> = (0..80).map(|_| process.connect()).collect();
-    assert_eq!(crowd[79].receive(), "-ERR max number of clients reached");
-    first.expect(&[("SET k v", "OK")]);
-    drop(crowd);
-    eventually(|| first.number("connected_clients") == 1);
-    process.connect().expect(&[("GET k", "v")]);
 }

@@ -182,3 +182,14 @@ fn metrics_hold_everything_that_the_dashboard_reads() {
         assert!(forms.iter().any(|form| metrics.contains(form)), "{name}");
     }
 }
+
+#[test]
+fn a_health_check_may_use_any_name_and_every_response_is_dated() {
+    let server = open_server(&[]);
+    for (path, status) in [("/", "200"), ("/get?key=k", "403"), ("/%", "400")] {
+        let request = format!("GET {path} HTTP/1.1\r\nHost: cache\r\n\r\n");
+        let response = String::from_utf8(exchange(server.http_addr(), request.as_bytes())).unwrap();
+        let date = response.lines().find_map(|line| line.strip_prefix("Date: "));
+        assert!(&response[9..12] == status && date.unwrap().ends_with(" GMT"), "{response}");
+    }
+}

@@ -5,6 +5,7 @@ mod cli;
 mod config;
 mod http;
 mod program;
+mod service;
 
 use crate::support::PATIENCE;
 use mayfly::Server;
