@@ -3,7 +3,7 @@
 use super::contents::{Held, Incoming};
 use super::entry::{Entry, FIRST_FREQUENCY, Usage};
 use super::table::Table;
-use super::{Body, Collection, DueKeys, Key, Notice, Store, Value};
+use super::{Body, Collection, DueKeys, Key, Notice, Store, Stored, Value, ValueRef};
 use crate::bytes::Bytes;
 use rand::Rng;
 
@@ -43,14 +43,20 @@ impl<'a> Found<'a> {
         self.store.table().held(self.slot)
     }
 
+    /// A hash's dead fields are hidden.
+    #[inline]
+    pub fn value(self) -> ValueRef<'a> {
+        self.body().value().as_of(self.store.field_clock())
+    }
+
     #[inline]
     pub fn string(self) -> Result<Bytes<'a>, WrongType> {
         self.body().string().ok_or(WrongType)
     }
 
     #[inline]
-    pub fn collection<T: Collection>(self) -> Result<&'a T, WrongType> {
-        T::from_ref(self.body().value()).ok_or(WrongType)
+    pub fn collection<T: Collection>(self) -> Result<T::Ref<'a>, WrongType> {
+        T::from_ref(self.value()).ok_or(WrongType)
     }
 
     pub fn deadline(self) -> Option<u64> {
@@ -153,8 +159,11 @@ impl Store {
     }
 
     #[inline]
-    pub fn read_collection<T: Collection>(&mut self, key: Key) -> Result<Option<&T>, WrongType> {
-        self.read(key).map(Found::collection).transpose()
+    pub fn read_collection<T: Collection>(
+        &mut self,
+        key: Key,
+    ) -> Result<Option<T::Ref<'_>>, WrongType> {
+        self.read(key).map(Found::collection::<T>).transpose()
     }
 
     #[inline]
@@ -245,8 +254,19 @@ impl Store {
         slot: u32,
         change: impl FnOnce(&mut T) -> R,
     ) -> Result<R, WrongType> {
-        let changed = self.table_mut().edit_collection(slot, |collection| {
-            T::from_mut(collection).map(|collection| (change(collection), collection.is_empty()))
+        let changed = self.table_mut().edit_collection(slot, |stored| {
+            let mut collection = match std::mem::replace(stored, Stored::String(Vec::new())) {
+                Stored::Packed(kind, run) if kind == T::KIND => T::from_packed(run),
+                Stored::Large(large) if large.kind() == T::KIND => T::from_large(large),
+                other => {
+                    *stored = other;
+                    return None;
+                }
+            };
+            let result = change(&mut collection);
+            let emptied = collection.is_empty() && !T::KEPT_WHEN_EMPTY;
+            *stored = collection.into_stored();
+            Some((result, emptied))
         });
         let (result, emptied) = changed.ok_or(WrongType)?;
         if emptied {

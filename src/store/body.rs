@@ -2,14 +2,12 @@
 
 use super::allocation_size;
 use super::cells::Cell;
-use super::collection::{Hash, List, Set, SortedSet};
-use super::value::{CollectionMut, Value, ValueRef};
+use super::value::{Stored, Value, ValueRef};
 use crate::bytes::{Blob, Bytes, LARGE};
 use crate::sys::memory::prefetch_start;
 use std::sync::Arc;
 
 const INLINE: usize = 37;
-const SHORT_KEY: usize = 22;
 
 /// Cloning is cheap: large strings and large collections are shared until written.
 #[derive(Clone)]
@@ -34,29 +32,10 @@ enum Layout {
         key: Box<[u8]>,
         string: Blob,
     },
-    Hash(ShortKey, Hash),
-    List(ShortKey, List),
-    Set(ShortKey, Set),
-    SortedSet(ShortKey, SortedSet),
-    /// A collection under a key that is not short.
-    Far {
+    Collection {
         key: Box<[u8]>,
-        collection: Box<Value>,
+        stored: Box<Stored>,
     },
-}
-
-#[derive(Clone)]
-struct ShortKey {
-    len: u8,
-    bytes: [u8; SHORT_KEY],
-}
-
-impl ShortKey {
-    fn new(key: &[u8]) -> Option<Self> {
-        let mut bytes = [0; SHORT_KEY];
-        bytes.get_mut(..key.len())?.copy_from_slice(key);
-        Some(Self { len: key.len() as u8, bytes })
-    }
 }
 
 impl Body {
@@ -85,19 +64,17 @@ impl Body {
     }
 
     pub fn new(key: &[u8], value: Value) -> Self {
-        Self(match (ShortKey::new(key), value) {
-            (_, Value::String(string)) if string.len() < LARGE => {
+        Self(match value {
+            Value::String(string) if string.len() < LARGE => {
                 return Self::from_string(key, Bytes::Plain(&string));
             }
-            (_, Value::String(mut string)) => {
+            Value::String(mut string) => {
                 string.shrink_to_fit();
                 Layout::Large { key: key.into(), string: Arc::new(string) }
             }
-            (Some(key), Value::Hash(hash)) => Layout::Hash(key, hash),
-            (Some(key), Value::List(list)) => Layout::List(key, list),
-            (Some(key), Value::Set(set)) => Layout::Set(key, set),
-            (Some(key), Value::SortedSet(set)) => Layout::SortedSet(key, set),
-            (None, collection) => Layout::Far { key: key.into(), collection: Box::new(collection) },
+            collection => {
+                Layout::Collection { key: key.into(), stored: Box::new(collection.into()) }
+            }
         })
     }
 
@@ -106,11 +83,7 @@ impl Body {
         match &self.0 {
             Layout::Inline { key_len, bytes, .. } => &bytes[..usize::from(*key_len)],
             Layout::Joined { key_len, bytes } => &bytes[..*key_len as usize],
-            Layout::Large { key, .. } | Layout::Far { key, .. } => key,
-            Layout::Hash(key, _)
-            | Layout::List(key, _)
-            | Layout::Set(key, _)
-            | Layout::SortedSet(key, _) => &key.bytes[..key.len.into()],
+            Layout::Large { key, .. } | Layout::Collection { key, .. } => key,
         }
     }
 
@@ -122,11 +95,7 @@ impl Body {
             }
             Layout::Joined { key_len, bytes } => ValueRef::String(&bytes[*key_len as usize..]),
             Layout::Large { string, .. } => ValueRef::String(string),
-            Layout::Hash(_, hash) => ValueRef::Hash(hash),
-            Layout::List(_, list) => ValueRef::List(list),
-            Layout::Set(_, set) => ValueRef::Set(set),
-            Layout::SortedSet(_, set) => ValueRef::SortedSet(set),
-            Layout::Far { collection, .. } => Value::as_ref(collection),
+            Layout::Collection { stored, .. } => stored.view(),
         }
     }
 
@@ -140,21 +109,8 @@ impl Body {
         }
     }
 
-    pub(super) fn collection_mut(&mut self) -> Option<CollectionMut<'_>> {
-        Some(match &mut self.0 {
-            Layout::Hash(_, hash) => CollectionMut::Hash(hash),
-            Layout::List(_, list) => CollectionMut::List(list),
-            Layout::Set(_, set) => CollectionMut::Set(set),
-            Layout::SortedSet(_, set) => CollectionMut::SortedSet(set),
-            Layout::Far { collection, .. } => match &mut **collection {
-                Value::Hash(hash) => CollectionMut::Hash(hash),
-                Value::List(list) => CollectionMut::List(list),
-                Value::Set(set) => CollectionMut::Set(set),
-                Value::SortedSet(set) => CollectionMut::SortedSet(set),
-                Value::String(_) => return None,
-            },
-            _ => return None,
-        })
+    pub(super) fn collection_mut(&mut self) -> Option<&mut Stored> {
+        if let Layout::Collection { stored, .. } = &mut self.0 { Some(stored) } else { None }
     }
 
     /// The most that a growing string of this length holds. The spare part keeps appends amortised,
@@ -189,11 +145,7 @@ impl Body {
         match &self.0 {
             Layout::Inline { .. } => {}
             Layout::Joined { bytes, .. } => prefetch_start(bytes),
-            Layout::Large { key, .. } | Layout::Far { key, .. } => prefetch_start(key),
-            Layout::Hash(_, hash) => hash.prefetch(),
-            Layout::List(_, list) => list.prefetch(),
-            Layout::Set(_, set) => set.prefetch(),
-            Layout::SortedSet(_, set) => set.prefetch(),
+            Layout::Large { key, .. } | Layout::Collection { key, .. } => prefetch_start(key),
         }
     }
 
@@ -207,22 +159,15 @@ impl Body {
                 let counted_box = size_of::<(usize, usize, Vec<u8>)>();
                 [key.len(), counted_box, string.capacity()].map(allocation_size).iter().sum()
             }
-            Layout::Far { key, .. } => {
-                allocation_size(key.len())
-                    + allocation_size(size_of::<Value>())
-                    + self.collection_bytes()
+            Layout::Collection { key, stored } => {
+                let collection_bytes = match &**stored {
+                    Stored::String(bytes) | Stored::Packed(_, bytes) => {
+                        allocation_size(bytes.len())
+                    }
+                    Stored::Large(large) => large.heap_bytes(),
+                };
+                allocation_size(key.len()) + allocation_size(size_of::<Stored>()) + collection_bytes
             }
-            _ => self.collection_bytes(),
-        }
-    }
-
-    fn collection_bytes(&self) -> usize {
-        match self.value() {
-            ValueRef::String(_) => 0,
-            ValueRef::Hash(hash) => hash.heap_bytes(),
-            ValueRef::List(list) => list.heap_bytes(),
-            ValueRef::Set(set) => set.heap_bytes(),
-            ValueRef::SortedSet(set) => set.heap_bytes(),
         }
     }
 }

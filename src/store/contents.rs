@@ -3,7 +3,7 @@
 use super::body::Body;
 use super::cells::Cell;
 use super::table::Table;
-use super::value::{CollectionMut, Value, ValueRef};
+use super::value::{Stored, Value, ValueRef};
 use crate::bytes::Bytes;
 use crate::sys::memory::prefetch_start;
 
@@ -72,16 +72,10 @@ impl<'a> Held<'a> {
 
     /// Such a copy under another key.
     pub fn with_key(self, key: &[u8]) -> Body {
-        let collection: Value = match self.value() {
-            ValueRef::String(string) => {
-                return Body::from_string(key, self.string().unwrap_or(string.into()));
-            }
-            ValueRef::Hash(hash) => hash.clone().into(),
-            ValueRef::List(list) => list.clone().into(),
-            ValueRef::Set(set) => set.clone().into(),
-            ValueRef::SortedSet(set) => set.clone().into(),
-        };
-        Body::new(key, collection)
+        match self.string() {
+            Some(string) => Body::from_string(key, string),
+            None => Body::new(key, self.value().to_value()),
+        }
     }
 }
 
@@ -193,7 +187,7 @@ impl Table {
     pub fn edit_collection<R>(
         &mut self,
         slot: u32,
-        change: impl FnOnce(CollectionMut) -> Option<R>,
+        change: impl FnOnce(&mut Stored) -> Option<R>,
     ) -> Option<R> {
         self.edit_body(slot, |body| change(body.collection_mut()?))?
     }

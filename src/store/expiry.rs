@@ -30,7 +30,17 @@ impl std::ops::AddAssign for Swept {
 impl Store {
     #[inline]
     pub(super) fn is_due(&self, slot: u32) -> bool {
-        self.table().deadline(slot).is_some_and(|at| self.has_passed(at))
+        let last_field = self.table().held(slot).value().last_field_deadline();
+        [self.table().deadline(slot), last_field]
+            .into_iter()
+            .flatten()
+            .any(|at| self.has_passed(at))
+    }
+
+    /// The instant up to which hash fields count as dead.
+    #[inline]
+    pub fn field_clock(&self) -> u64 {
+        if self.due_keys == DueKeys::Keep { 0 } else { self.now }
     }
 
     /// Whether a key with this deadline counts as dead.

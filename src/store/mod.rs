@@ -30,7 +30,7 @@ pub use expiry::{DueKeys, Swept};
 pub use notices::{Notice, Notices};
 pub use policy::{ExpiryMode, Policy};
 pub use snapshot::Snapshot;
-pub use value::{Collection, Value, ValueRef};
+pub use value::{Collection, Kind, Large, Stored, Value, ValueRef};
 
 use eviction::Evictor;
 use rand::rngs::SmallRng;

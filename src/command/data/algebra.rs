@@ -3,13 +3,12 @@
 use super::common::at_least;
 use super::limits::{MAX_REPEATED_MEMBERS, check_repeats};
 use crate::command::prelude::*;
-use crate::store::ValueRef;
+use crate::store::collection::Scored;
+use crate::store::{Found, ValueRef};
 use std::collections::hash_map::Entry;
 use std::collections::{HashMap, HashSet};
 use std::iter::empty;
 use std::ops::Range;
-
-type Scored<'a> = (&'a [u8], f64);
 
 pub struct Input<'a> {
     /// A set, a sorted set or nothing.
@@ -55,13 +54,13 @@ pub fn read_inputs<'a>(
 ) -> Result<Vec<Input<'a>>> {
     let keys: Vec<_> = keys.map(|at| args.key(at)).collect();
     for &key in &keys {
-        match db.read(key).map(|found| found.body().value()) {
+        match db.read(key).map(Found::value) {
             None | Some(ValueRef::Set(_)) => {}
             Some(ValueRef::SortedSet(_)) if sorted_too => {}
             Some(_) => return Err(Error::WRONG_TYPE),
         }
     }
-    let view = |&key| Input { value: db.view(key).map(|found| found.body().value()), weight: 1.0 };
+    let view = |&key| Input { value: db.view(key).map(Found::value), weight: 1.0 };
     let inputs: Vec<_> = keys.iter().map(view).collect();
     check_repeats(MAX_REPEATED_MEMBERS, keys.into_iter().zip(inputs.iter().map(Input::len)))?;
     Ok(inputs)

@@ -9,6 +9,7 @@ use crate::store::Collection;
 use crate::store::collection::{Hash, Set, SortedSet};
 use rand::{Rng, rngs::SmallRng};
 use std::collections::HashSet;
+use std::convert::identity;
 use std::iter::repeat_with;
 
 /// What goes with a member.
@@ -57,37 +58,59 @@ impl Detail for f64 {
     }
 }
 
+/// A member with what goes with it.
 pub type Entry<'a, T> = (&'a [u8], <T as Browse>::Detail<'a>);
 
+/// The views of hashes, sets and sorted sets, in one shape.
 pub trait Browse: Collection + 'static {
     type Detail<'a>: Detail;
+    /// The option of a scan that leaves the details out, if there is one.
+    const NO_DETAILS: Option<&str>;
 
-    fn len(&self) -> usize;
-    fn at(&self, position: usize) -> Entry<'_, Self>;
-    fn scan(&self, cursor: usize, count: usize) -> (usize, Vec<Entry<'_, Self>>);
+    fn len(view: Self::Ref<'_>) -> usize;
+    fn entries<'a>(view: Self::Ref<'a>) -> impl Iterator<Item = Entry<'a, Self>>;
+    fn random<'a>(view: Self::Ref<'a>, rng: &mut SmallRng) -> Entry<'a, Self>;
+    fn scan<'a>(
+        view: Self::Ref<'a>,
+        cursor: u64,
+        count: usize,
+        visit: impl FnMut(Entry<'a, Self>),
+    ) -> u64;
 }
 
-macro_rules! browse {
-    ($($name:ident with $detail:ty),*) => {$(
+macro_rules! impl_browse {
+    ($name:ident, $detail:ty, $no_details:expr, $to_entry:expr) => {
         impl Browse for $name {
             type Detail<'a> = $detail;
+            const NO_DETAILS: Option<&str> = $no_details;
 
-            fn len(&self) -> usize {
-                $name::len(self)
+            fn len(view: Self::Ref<'_>) -> usize {
+                view.len()
             }
 
-            fn at(&self, position: usize) -> Entry<'_, Self> {
-                $name::at(self, position)
+            fn entries<'a>(view: Self::Ref<'a>) -> impl Iterator<Item = Entry<'a, Self>> {
+                view.iter().map($to_entry)
             }
 
-            fn scan(&self, cursor: usize, count: usize) -> (usize, Vec<Entry<'_, Self>>) {
-                $name::scan(self, cursor, count)
+            fn random<'a>(view: Self::Ref<'a>, rng: &mut SmallRng) -> Entry<'a, Self> {
+                $to_entry(view.random(rng))
+            }
+
+            fn scan<'a>(
+                view: Self::Ref<'a>,
+                cursor: u64,
+                count: usize,
+                mut visit: impl FnMut(Entry<'a, Self>),
+            ) -> u64 {
+                view.scan(cursor, count, |item| visit($to_entry(item)))
             }
         }
-    )*};
+    };
 }
 
-browse!(Hash with &'a [u8], Set with (), SortedSet with f64);
+impl_browse!(Hash, &'a [u8], Some("NOVALUES"), identity);
+impl_browse!(Set, (), None, |member| (member, ()));
+impl_browse!(SortedSet, f64, Some("NOSCORES"), identity);
 
 /// An array of `len` members. With details, RESP3 has a pair for each and RESP2 a flat list.
 #[inline]
@@ -117,18 +140,20 @@ fn is_worth_listing(count: usize, len: usize) -> bool {
 
 /// `count` different members, or all of them if those are fewer.
 pub fn pick_distinct<'a, T: Browse>(
-    from: &'a T,
+    from: T::Ref<'a>,
     count: usize,
     rng: &mut SmallRng,
 ) -> Vec<Entry<'a, T>> {
-    let len = from.len();
+    let len = T::len(from);
     if !is_worth_listing(count, len) {
         let mut seen = HashSet::new();
-        let positions = repeat_with(|| rng.random_range(0..len));
-        let distinct = positions.filter(|&position| count == 1 || seen.insert(position));
-        return distinct.take(count).map(|position| from.at(position)).collect();
+        let picks = repeat_with(|| T::random(from, rng));
+        return picks
+            .filter(|(member, _)| count == 1 || seen.insert(*member))
+            .take(count)
+            .collect();
     }
-    let mut all = from.scan(0, len).1;
+    let mut all: Vec<_> = T::entries(from).collect();
     if count < len {
         (0..count).for_each(|next| all.swap(next, rng.random_range(next..len)));
         all.truncate(count);
@@ -137,14 +162,15 @@ pub fn pick_distinct<'a, T: Browse>(
 }
 
 fn pick_repeating<'a, T: Browse>(
-    from: &'a T,
+    from: T::Ref<'a>,
     count: usize,
     rng: &mut SmallRng,
 ) -> Vec<Entry<'a, T>> {
-    let len = from.len();
-    let listed = is_worth_listing(count, len).then(|| from.scan(0, len).1);
-    let fetch = |position| listed.as_ref().map_or_else(|| from.at(position), |all| all[position]);
-    (0..count).map(|_| fetch(rng.random_range(0..len))).collect()
+    if !is_worth_listing(count, T::len(from)) {
+        return repeat_with(|| T::random(from, rng)).take(count).collect();
+    }
+    let all: Vec<_> = T::entries(from).collect();
+    repeat_with(|| all[rng.random_range(0..all.len())]).take(count).collect()
 }
 
 /// The count of a random pick, and whether details are wanted.
@@ -172,14 +198,14 @@ pub fn random<T: Browse>(call: &mut Call, args: Args) -> Result {
     let mut rng = fork_rng(call);
     let collection = call.db.read_collection::<T>(args.key(1))?;
     let Some((count, with_details)) = options else {
-        call.reply.bulk_or_null(collection.map(|all| all.at(rng.random_range(0..all.len())).0));
+        call.reply.bulk_or_null(collection.map(|all| T::random(all, &mut rng).0));
         return Ok(());
     };
     let picks = match collection {
         None => Vec::new(),
-        Some(from) if count >= 0 => pick_distinct(from, count as usize, &mut rng),
+        Some(from) if count >= 0 => pick_distinct::<T>(from, count as usize, &mut rng),
         Some(from) if count.unsigned_abs() <= MAX_PICKS => {
-            let picks = pick_repeating(from, count.unsigned_abs() as usize, &mut rng);
+            let picks = pick_repeating::<T>(from, count.unsigned_abs() as usize, &mut rng);
             let size = |(member, detail): &Entry<T>| {
                 member.len() + usize::from(with_details) * detail.size()
             };
@@ -204,16 +230,20 @@ pub fn fork_rng(call: &mut Call) -> SmallRng {
 pub fn scan<T: Browse>(call: &mut Call, args: Args) -> Result {
     let cursor = parse_cursor(args.get(2))?;
     let (mut next, mut entries) = (0, Vec::new());
+    let mut with_details = T::Detail::OPTION.is_some();
     if let Some(collection) = call.db.read_collection::<T>(args.key(1))? {
-        let options = ScanOptions::parse(args.cursor(3), false)?;
-        (next, entries) = collection.scan(cursor as usize, options.count as usize);
+        let options = ScanOptions::parse_for_collection(args.cursor(3), T::NO_DETAILS)?;
+        with_details &= !options.names_only;
+        next = T::scan(collection, cursor, options.count as usize, |entry| entries.push(entry));
         entries.retain(|(member, _)| options.matches(member));
     }
-    reply_cursor(call.reply, next as u64);
-    call.reply.array(entries.len() * if T::Detail::OPTION.is_some() { 2 } else { 1 });
+    reply_cursor(call.reply, next);
+    call.reply.array(entries.len() * if with_details { 2 } else { 1 });
     for (member, detail) in entries {
         call.reply.bulk(member);
-        detail.write_as_string(call.reply);
+        if with_details {
+            detail.write_as_string(call.reply);
+        }
     }
     Ok(())
 }

@@ -61,8 +61,12 @@ pub fn counted_from(end: End, part: Range<usize>, whole: Range<usize>) -> Range<
 
 /// Replies with a number about the collection at word 1, which is zero if there is none.
 #[inline]
-pub fn measure<T: Collection>(call: &mut Call, args: Args, of: impl FnOnce(&T) -> usize) -> Result {
-    call.reply.count(call.db.read_collection(args.key(1))?.map_or(0, of));
+pub fn measure<T: Collection>(
+    call: &mut Call,
+    args: Args,
+    of: impl FnOnce(T::Ref<'_>) -> usize,
+) -> Result {
+    call.reply.count(call.db.read_collection::<T>(args.key(1))?.map_or(0, of));
     Ok(())
 }
 

@@ -53,8 +53,8 @@ pub struct TimeUnit {
 
 pub const SECONDS: TimeUnit = TimeUnit { millis: 1000, from_now: true };
 pub const MILLIS: TimeUnit = TimeUnit { millis: 1, from_now: true };
-const UNIX_SECONDS: TimeUnit = TimeUnit { millis: 1000, from_now: false };
-const UNIX_MILLIS: TimeUnit = TimeUnit { millis: 1, from_now: false };
+pub const UNIX_SECONDS: TimeUnit = TimeUnit { millis: 1000, from_now: false };
+pub const UNIX_MILLIS: TimeUnit = TimeUnit { millis: 1, from_now: false };
 
 pub const UNITS: [(&str, TimeUnit); 4] =
     [("EX", SECONDS), ("PX", MILLIS), ("EXAT", UNIX_SECONDS), ("PXAT", UNIX_MILLIS)];
@@ -62,6 +62,11 @@ pub const UNITS: [(&str, TimeUnit); 4] =
 impl TimeUnit {
     fn origin(self, now: u64) -> u64 {
         if self.from_now { now } else { 0 }
+    }
+
+    /// A deadline in this unit, as fields give theirs.
+    pub fn rounded_up(self, deadline: u64, now: u64) -> u64 {
+        deadline.saturating_sub(self.origin(now)).div_ceil(self.millis as u64)
     }
 
     /// In Unix milliseconds, unless that overflows.

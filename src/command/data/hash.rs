@@ -7,7 +7,7 @@ use crate::bytes::Bytes;
 use crate::command::prelude::*;
 use crate::number::float::{AddError, add_floats};
 use crate::number::{Decimal, parse_integer};
-use crate::store::collection::Hash;
+use crate::store::collection::{Hash, HashRef};
 
 pub const FAMILY: Family = Family {
     group: "hash",
@@ -33,8 +33,10 @@ pub const FAMILY: Family = Family {
             column(c, a, |_, value| value)
         })
         .doc("key", "List the values."),
-        Command::new("hlen", 2, READONLY | FAST, &[key(1, RO)], |c, a| measure(c, a, Hash::len))
-            .doc("key", "Count the fields."),
+        Command::new("hlen", 2, READONLY | FAST, &[key(1, RO)], |c, a| {
+            measure::<Hash>(c, a, |hash| hash.len())
+        })
+        .doc("key", "Count the fields."),
         Command::new("hexists", 3, READONLY | FAST, &[key(1, RO)], hexists)
             .doc("key field", "Say whether a field is there."),
         Command::new("hstrlen", 3, READONLY | FAST, &[key(1, RO)], hstrlen)
@@ -55,8 +57,10 @@ pub const FAMILY: Family = Family {
             "key [count [WITHVALUES]]",
             "Pick fields at random. A negative count allows repeats.",
         ),
-        Command::new("hscan", -3, READONLY, &[key(1, RO | ACCESS)], scan::<Hash>)
-            .doc("key cursor [MATCH pattern] [COUNT count]", "Read a hash a few fields at a time."),
+        Command::new("hscan", -3, READONLY, &[key(1, RO | ACCESS)], scan::<Hash>).doc(
+            "key cursor [MATCH pattern] [COUNT count] [NOVALUES]",
+            "Read a hash a few fields at a time.",
+        ),
     ],
 };
 
@@ -83,7 +87,8 @@ fn hmset(call: &mut Call, args: Args) -> Result {
 
 fn hsetnx(call: &mut Call, args: Args) -> Result {
     let (key, field) = (args.key(1), args.get(2));
-    let insert = |hash: &mut Hash| hash.get(field).is_none() && hash.insert(field, args.get(3));
+    let insert =
+        |hash: &mut Hash| hash.view().get(field).is_none() && hash.insert(field, args.get(3));
     let added = call.db.upsert(key, insert)?;
     if added {
         call.changed(Events::HASH, "hset", key);
@@ -109,8 +114,8 @@ fn hmget(call: &mut Call, args: Args) -> Result {
 
 fn hgetall(call: &mut Call, args: Args) -> Result {
     let hash = call.db.read_collection::<Hash>(args.key(1))?;
-    call.reply.map(hash.map_or(0, Hash::len));
-    for (field, value) in hash.into_iter().flat_map(Hash::iter) {
+    call.reply.map(hash.map_or(0, HashRef::len));
+    for (field, value) in hash.into_iter().flat_map(HashRef::iter) {
         call.reply.bulk(field);
         call.reply.bulk(value);
     }
@@ -119,19 +124,19 @@ fn hgetall(call: &mut Call, args: Args) -> Result {
 
 fn column(call: &mut Call, args: Args, pick: for<'a> fn(&'a [u8], &'a [u8]) -> &'a [u8]) -> Result {
     let hash = call.db.read_collection::<Hash>(args.key(1))?;
-    call.reply.array(hash.map_or(0, Hash::len));
-    for (field, value) in hash.into_iter().flat_map(Hash::iter) {
+    call.reply.array(hash.map_or(0, HashRef::len));
+    for (field, value) in hash.into_iter().flat_map(HashRef::iter) {
         call.reply.bulk(pick(field, value));
     }
     Ok(())
 }
 
 fn hexists(call: &mut Call, args: Args) -> Result {
-    measure(call, args, |hash: &Hash| hash.get(args.get(2)).is_some().into())
+    measure::<Hash>(call, args, |hash| hash.get(args.get(2)).is_some().into())
 }
 
 fn hstrlen(call: &mut Call, args: Args) -> Result {
-    measure(call, args, |hash: &Hash| hash.get(args.get(2)).map_or(0, <[u8]>::len))
+    measure::<Hash>(call, args, |hash| hash.get(args.get(2)).map_or(0, <[u8]>::len))
 }
 
 fn hdel(call: &mut Call, args: Args) -> Result {
@@ -143,7 +148,7 @@ fn hdel(call: &mut Call, args: Args) -> Result {
 fn hincrby(call: &mut Call, args: Args) -> Result {
     let (key, field, amount) = (args.key(1), args.get(2), args.integer(3)?);
     let sum = call.db.upsert(key, |hash: &mut Hash| -> Result<i64> {
-        let old = hash.get(field).map_or(Some(0), parse_integer);
+        let old = hash.view().get(field).map_or(Some(0), parse_integer);
         let old = old.ok_or(Error::fixed("ERR hash value is not an integer"))?;
         let sum = old.checked_add(amount).ok_or(Error::OVERFLOW)?;
         hash.insert(field, &Decimal::new(sum));
@@ -162,7 +167,7 @@ fn hincrbyfloat(call: &mut Call, args: Args) -> Result {
         _ => Error::NOT_FLOAT,
     })?;
     let sum = call.db.upsert(key, |hash: &mut Hash| {
-        add_floats(hash.get(field).unwrap_or(b"0"), amount)
+        add_floats(hash.view().get(field).unwrap_or(b"0"), amount)
             .inspect(|sum| _ = hash.insert(field, sum))
     })?;
     let sum = sum.map_err(|error| match error {

@@ -1,8 +1,7 @@
 //! Commands on keys of any type.
 
 use crate::command::prelude::*;
-use crate::number::parse_integer;
-use crate::store::{Body, Found, ValueRef};
+use crate::store::{Body, Found};
 
 pub const FAMILY: Family = Family {
     group: "generic",
@@ -173,15 +172,7 @@ fn move_key(call: &mut Call, args: Args) -> Result {
 }
 
 fn encoding(call: &mut Call, args: Args) -> Result {
-    let name = call.db.peek(args.key(2)).map(|found| match found.body().value() {
-        ValueRef::String(string) if parse_integer(string).is_some() => "int",
-        ValueRef::String(string) if string.len() <= 44 => "embstr",
-        ValueRef::String(_) => "raw",
-        ValueRef::Hash(hash) => hash.encoding(),
-        ValueRef::List(list) => list.encoding(),
-        ValueRef::Set(set) => set.encoding(),
-        ValueRef::SortedSet(set) => set.encoding(),
-    });
+    let name = call.db.peek(args.key(2)).map(|found| found.value().encoding());
     call.reply.bulk_or_null(name);
     Ok(())
 }

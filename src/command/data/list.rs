@@ -1,12 +1,12 @@
 //! Lists.
 
 use super::common::{at_least, measure, pop_count, remove, span, unlimited_if_zero};
-use super::pop::{Patience, Queue, Shape, blocking_pop, multi_pop, pop};
+use super::pop::{IfEmpty, Queue, Shape, blocking_pop, multi_pop, pop};
 use crate::command::prelude::*;
 use crate::resp::Reply;
 use crate::store::Found;
 use crate::store::collection::End::{self, Back, Front};
-use crate::store::collection::List;
+use crate::store::collection::{List, ListRef};
 
 /// More than are worth freeing under the lock.
 const MANY_ITEMS: usize = 10_000;
@@ -15,20 +15,16 @@ pub const FAMILY: Family = Family {
     group: "list",
     categories: Categories::LIST,
     commands: &[
-        Command::new("lpush", -3, GROWS | FAST, &[key(1, RW | INSERT)], |c, a| {
-            push(c, a, Front, true)
-        })
-        .doc("key item [item ...]", "Add items at the left."),
-        Command::new("rpush", -3, GROWS | FAST, &[key(1, RW | INSERT)], |c, a| {
-            push(c, a, Back, true)
-        })
-        .doc("key item [item ...]", "Add items at the right."),
+        Command::new("lpush", -3, GROWS | FAST, &[key(1, RW | INSERT)], |c, a| push(c, a, Front))
+            .doc("key item [item ...]", "Add items at the left."),
+        Command::new("rpush", -3, GROWS | FAST, &[key(1, RW | INSERT)], |c, a| push(c, a, Back))
+            .doc("key item [item ...]", "Add items at the right."),
         Command::new("lpushx", -3, GROWS | FAST, &[key(1, RW | INSERT)], |c, a| {
-            push(c, a, Front, false)
+            push_if_exists(c, a, Front)
         })
         .doc("key item [item ...]", "Like LPUSH, if the list exists."),
         Command::new("rpushx", -3, GROWS | FAST, &[key(1, RW | INSERT)], |c, a| {
-            push(c, a, Back, false)
+            push_if_exists(c, a, Back)
         })
         .doc("key item [item ...]", "Like RPUSH, if the list exists."),
         Command::new("lpop", -2, WRITE | FAST, &[key(1, RW | ACCESS | DELETE)], |c, a| {
@@ -106,8 +102,10 @@ pub const FAMILY: Family = Family {
             rpoplpush,
         )
         .doc("source destination timeout", "Like RPOPLPUSH, but wait."),
-        Command::new("llen", 2, READONLY | FAST, &[key(1, RO)], |c, a| measure(c, a, List::len))
-            .doc("key", "Count the items."),
+        Command::new("llen", 2, READONLY | FAST, &[key(1, RO)], |c, a| {
+            measure::<List>(c, a, |list| list.len())
+        })
+        .doc("key", "Count the items."),
         Command::new("lrange", 4, READONLY, &[key(1, RO | ACCESS)], lrange)
             .doc("key start stop", "Read the items between two indexes."),
         Command::new("lindex", 3, READONLY | QUICK, &[key(1, RO | ACCESS)], lindex)
@@ -131,18 +129,27 @@ fn push_event(end: End) -> &'static str {
     if end == Front { "lpush" } else { "rpush" }
 }
 
+/// Adds the items from word 2 on, and returns the new length.
 #[inline]
-fn push(call: &mut Call, args: Args, end: End, creates: bool) -> Result {
-    let len = call.db.upsert(args.key(1), |list: &mut List| {
-        if creates || !list.is_empty() {
-            args.from(2).for_each(|item| list.push(end, item));
-        }
-        list.len()
-    })?;
-    if len > 0 {
+fn push_items(list: &mut List, args: Args, end: End) -> usize {
+    args.from(2).for_each(|item| list.push(end, item));
+    list.view().len()
+}
+
+#[inline]
+fn push(call: &mut Call, args: Args, end: End) -> Result {
+    let len = call.db.upsert(args.key(1), |list| push_items(list, args, end))?;
+    call.changed(Events::LIST, push_event(end), args.key(1));
+    call.reply.count(len);
+    Ok(())
+}
+
+fn push_if_exists(call: &mut Call, args: Args, end: End) -> Result {
+    let len = call.db.update(args.key(1), |list| push_items(list, args, end))?;
+    if len.is_some() {
         call.changed(Events::LIST, push_event(end), args.key(1));
     }
-    call.reply.count(len);
+    call.reply.count(len.unwrap_or(0));
     Ok(())
 }
 
@@ -151,12 +158,12 @@ fn pop_now(call: &mut Call, args: Args, end: End) -> Result {
     if args.len() > 3 {
         return Err(Error::arity(call.command.name));
     }
-    let (count, shape, nothing): (_, _, fn(&mut Reply)) = match pop_count(args)? {
+    let (count, shape, null): (_, _, fn(&mut Reply)) = match pop_count(args)? {
         Some(count) => (count, Shape::Flat, Reply::null_array),
         None => (1, Shape::Bare, Reply::null),
     };
     if pop::<List>(call, args.key(1), end, count, shape)?.is_none() {
-        nothing(call.reply);
+        null(call.reply);
     }
     Ok(())
 }
@@ -175,11 +182,12 @@ fn rpoplpush(call: &mut Call, args: Args) -> Result {
 fn move_item(call: &mut Call, args: Args, from: End, to: End, plain_name: &str) -> Result {
     let (source, destination, blocks) = (args.key(1), args.key(2), call.command.has(BLOCKING));
     let last = args.len() - 1;
-    let patience = if blocks { Patience::parse(call, args.get(last))? } else { Patience::None };
+    let if_empty =
+        if blocks { IfEmpty::from_timeout(call, args.get(last))? } else { IfEmpty::ReplyNull };
     let list = call.db.peek(source).map(Found::collection::<List>).transpose()?;
     let item = list.and_then(|list| list.get(from.span(1, list.len()).start)).map(<[u8]>::to_vec);
     let Some(item) = item else {
-        return patience.wait::<List>(call, args, 1..2, Reply::null);
+        return if_empty.block_or_reply::<List>(call, args, 1..2, Reply::null);
     };
     // Pushing first leaves the source alone on an error, and alive if it is the destination too.
     call.db.upsert(destination, |list: &mut List| list.push(to, &item))?;
@@ -195,7 +203,7 @@ fn move_item(call: &mut Call, args: Args, from: End, to: End, plain_name: &str) 
 fn lrange(call: &mut Call, args: Args) -> Result {
     let (start, stop) = (args.integer(2)?, args.integer(3)?);
     let list = call.db.read_collection::<List>(args.key(1))?;
-    let range = span(start, stop, list.map_or(0, List::len));
+    let range = span(start, stop, list.map_or(0, ListRef::len));
     call.reply.array(range.len());
     if let Some(list) = list {
         list.range(range, Front).for_each(|item| call.reply.bulk(item));
@@ -204,7 +212,7 @@ fn lrange(call: &mut Call, args: Args) -> Result {
 }
 
 /// The position that the index in word 2 stands for, if the list has it.
-fn position(list: &List, args: Args) -> Result<Option<usize>> {
+fn position(list: ListRef, args: Args) -> Result<Option<usize>> {
     args.integer(2).map(|index| span(index, index, list.len()).next())
 }
 
@@ -219,7 +227,7 @@ fn lindex(call: &mut Call, args: Args) -> Result {
 
 fn lset(call: &mut Call, args: Args) -> Result {
     let replace = |list: &mut List| -> Result {
-        let index = position(list, args)?.ok_or(Error::fixed("ERR index out of range"))?;
+        let index = position(list.view(), args)?.ok_or(Error::fixed("ERR index out of range"))?;
         list.remove_range(index..index + 1);
         list.insert(index, args.get(3));
         Ok(())
@@ -231,7 +239,12 @@ fn lset(call: &mut Call, args: Args) -> Result {
 }
 
 /// The indexes of `item` among the `within` items nearest an end, nearest first.
-fn occurrences(list: &List, item: &[u8], from: End, within: usize) -> impl Iterator<Item = usize> {
+fn occurrences(
+    list: ListRef,
+    item: &[u8],
+    from: End,
+    within: usize,
+) -> impl Iterator<Item = usize> {
     let items = list.range(from.span(within, list.len()), from).enumerate();
     let index = move |step| if from == Front { step } else { list.len() - 1 - step };
     items.filter(move |(_, other)| *other == item).map(move |(step, _)| index(step))
@@ -278,9 +291,9 @@ fn lpos(call: &mut Call, args: Args) -> Result {
 fn linsert(call: &mut Call, args: Args) -> Result {
     let offset = args.cursor(2).take_one_of(&[("BEFORE", 0), ("AFTER", 1)]).ok_or(Error::SYNTAX)?;
     let inserted = call.db.update(args.key(1), |list: &mut List| {
-        let pivot = list.iter().position(|item| item == args.get(3))?;
+        let pivot = list.view().iter().position(|item| item == args.get(3))?;
         list.insert(pivot + offset, args.get(4));
-        Some(list.len())
+        Some(list.view().len())
     })?;
     match inserted {
         None => call.reply.integer(0),
@@ -296,7 +309,7 @@ fn linsert(call: &mut Call, args: Args) -> Result {
 fn lrem(call: &mut Call, args: Args) -> Result {
     let (from, count) = directed(args.integer(2)?);
     remove(call, args, (Events::LIST, "lrem"), |list: &mut List| {
-        let found = occurrences(list, args.get(3), from, usize::MAX);
+        let found = occurrences(list.view(), args.get(3), from, usize::MAX);
         let mut indexes: Vec<_> = found.take(unlimited_if_zero(count)).collect();
         indexes.sort_unstable();
         // Highest first, so that the other indexes stay true.
@@ -310,9 +323,10 @@ fn lrem(call: &mut Call, args: Args) -> Result {
 fn ltrim(call: &mut Call, args: Args) -> Result {
     let (start, stop) = (args.integer(2)?, args.integer(3)?);
     let trimmed = call.db.update(args.key(1), |list: &mut List| {
-        let kept = span(start, stop, list.len());
-        let old = (list.len() - kept.len() > MANY_ITEMS).then(|| list.clone());
-        list.remove_range(kept.end..list.len());
+        let len = list.view().len();
+        let kept = span(start, stop, len);
+        let old = (len - kept.len() > MANY_ITEMS).then(|| list.clone());
+        list.remove_range(kept.end..len);
         list.remove_range(0..kept.start);
         old
     })?;

@@ -37,13 +37,13 @@ impl Queue for List {
     }
 
     fn len(&self) -> usize {
-        self.len()
+        self.view().len()
     }
 
     #[inline]
     fn drain(&mut self, end: End, count: usize, reply: &mut Reply, _: bool) {
         let range = end.span(count, self.len());
-        self.range(range.clone(), end).for_each(|item| reply.bulk(item));
+        self.view().range(range.clone(), end).for_each(|item| reply.bulk(item));
         self.remove_range(range);
     }
 }
@@ -59,12 +59,12 @@ impl Queue for SortedSet {
     }
 
     fn len(&self) -> usize {
-        self.len()
+        self.view().len()
     }
 
     fn drain(&mut self, end: End, count: usize, reply: &mut Reply, nested: bool) {
         let ranks = end.span(count, self.len());
-        for (member, score) in self.range(ranks.clone(), end) {
+        for (member, score) in self.view().range(ranks.clone(), end) {
             if nested {
                 reply.array(2);
             }
@@ -124,39 +124,41 @@ pub fn pop<T: Queue>(
     Ok(popped)
 }
 
-/// How long a command waits when there is nothing to take.
+/// What a command does when there is nothing to take.
 #[derive(Clone, Copy)]
-pub enum Patience {
-    None,
-    /// In Unix milliseconds, or for ever.
-    Until(Option<u64>),
+pub enum IfEmpty {
+    ReplyNull,
+    /// Until a deadline in Unix milliseconds, or for ever.
+    Block {
+        deadline: Option<u64>,
+    },
 }
 
-impl Patience {
+impl IfEmpty {
     /// Reads a timeout in seconds, where zero means no limit.
-    pub fn parse(call: &Call, word: &[u8]) -> Result<Self> {
+    pub fn from_timeout(call: &Call, word: &[u8]) -> Result<Self> {
         let seconds =
             parse_float(word).ok_or(Error::fixed("ERR timeout is not a float or out of range"))?;
         let millis = (seconds * 1000.0).ceil();
         // Redis calls a timeout negative also when it overflows.
-        if !(0.0..=i64::MAX as f64).contains(&millis) {
+        if millis < 0.0 || millis > i64::MAX as f64 {
             return Err(Error::new("timeout is negative"));
         }
         // Part of the current millisecond has passed, and a timeout must not come early.
         let deadline = (millis > 0.0).then(|| call.db.now() + millis as u64 + 1);
-        Ok(if call.origin.may_block() { Self::Until(deadline) } else { Self::None })
+        Ok(if call.origin.may_block() { Self::Block { deadline } } else { Self::ReplyNull })
     }
 
-    /// Blocks on the keys at these positions, or else gives the reply `nothing`.
-    pub fn wait<T: Queue>(
+    /// Blocks on the keys at these positions, or else replies with the command's kind of `null`.
+    pub fn block_or_reply<T: Queue>(
         self,
         call: &mut Call,
         args: Args,
         keys: Range<usize>,
-        nothing: fn(&mut Reply),
+        null: fn(&mut Reply),
     ) -> Result {
-        let Self::Until(deadline) = self else {
-            nothing(call.reply);
+        let Self::Block { deadline } = self else {
+            null(call.reply);
             return Ok(());
         };
         let keys = keys.map(|at| args.get(at));
@@ -170,7 +172,7 @@ fn pop_first<T: Queue>(
     args: Args,
     keys: Range<usize>,
     (end, count): (End, Option<usize>),
-    patience: Patience,
+    if_empty: IfEmpty,
 ) -> Result {
     let shape = if count.is_some() { Shape::KeyAndNested } else { Shape::KeyAndFlat };
     let woken_by = if let Origin::Woken(key) = call.origin { Some(key) } else { None };
@@ -184,14 +186,14 @@ fn pop_first<T: Queue>(
             return Ok(());
         }
     }
-    patience.wait::<T>(call, args, keys, Reply::null_array)
+    if_empty.block_or_reply::<T>(call, args, keys, Reply::null_array)
 }
 
 /// `key [key ...] timeout`
 pub fn blocking_pop<T: Queue>(call: &mut Call, args: Args, end: End) -> Result {
     let last = args.len() - 1;
-    let patience = Patience::parse(call, args.get(last))?;
-    pop_first::<T>(call, args, 1..last, (end, None), patience)
+    let if_empty = IfEmpty::from_timeout(call, args.get(last))?;
+    pop_first::<T>(call, args, 1..last, (end, None), if_empty)
 }
 
 /// `[timeout] numkeys key [key ...] end [COUNT count]`, with the timeout if `BLOCKS`.
@@ -205,6 +207,7 @@ pub fn multi_pop<T: Queue, const BLOCKS: bool>(call: &mut Call, args: Args) -> R
         None => 1,
     };
     cursor.finish()?;
-    let patience = if BLOCKS { Patience::parse(call, args.get(1))? } else { Patience::None };
-    pop_first::<T>(call, args, keys, (end, Some(count)), patience)
+    let if_empty =
+        if BLOCKS { IfEmpty::from_timeout(call, args.get(1))? } else { IfEmpty::ReplyNull };
+    pop_first::<T>(call, args, keys, (end, Some(count)), if_empty)
 }

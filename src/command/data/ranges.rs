@@ -6,7 +6,7 @@ use crate::command::prelude::*;
 use crate::number::float::parse_float_loosely;
 use crate::store::Found;
 use crate::store::collection::End::{self, Back, Front};
-use crate::store::collection::SortedSet;
+use crate::store::collection::{SortedSet, SortedSetRef};
 use By::{Lex, Rank, Score};
 use std::ops::Range;
 
@@ -105,7 +105,7 @@ impl<'a> Cut<'a> {
     }
 
     /// The number of members before it.
-    fn rank(self, set: &SortedSet) -> usize {
+    fn rank(self, set: SortedSetRef) -> usize {
         match self {
             Self::First => 0,
             Self::Last => set.len(),
@@ -138,7 +138,7 @@ impl<'a> Bounds<'a> {
         Ok(Self::Cuts(cut(min, false)?, cut(max, true)?))
     }
 
-    fn ranks(&self, set: &SortedSet) -> Range<usize> {
+    fn ranks(&self, set: SortedSetRef) -> Range<usize> {
         match *self {
             Self::Ranks(start, stop, from) => {
                 counted_from(from, span(start, stop, set.len()), 0..set.len())
@@ -193,7 +193,7 @@ impl<'a> Query<'a> {
         Ok(Self { bounds: Bounds::parse(by, from, near, far)?, from, offset, count, with_scores })
     }
 
-    fn ranks(&self, set: &SortedSet) -> Range<usize> {
+    fn ranks(&self, set: SortedSetRef) -> Range<usize> {
         let Ok(offset) = usize::try_from(self.offset) else { return 0..0 };
         let whole = self.bounds.ranks(set);
         counted_from(self.from, window(offset, self.count, whole.len()), whole)
@@ -219,13 +219,13 @@ fn zrangestore(call: &mut Call, args: Args) -> Result {
     for (member, score) in source.into_iter().flat_map(|all| all.range(query.ranks(all), Front)) {
         set.insert(member, score);
     }
-    store_result(call, args.key(1), (Events::SORTED_SET, "zrangestore"), set.len(), set)?;
+    store_result(call, args.key(1), (Events::SORTED_SET, "zrangestore"), set.view().len(), set)?;
     Ok(())
 }
 
 fn count(call: &mut Call, args: Args, by: By) -> Result {
     let bounds = Bounds::parse(by, Front, args.get(2), args.get(3))?;
-    measure(call, args, |set| bounds.ranks(set).len())
+    measure::<SortedSet>(call, args, |set| bounds.ranks(set).len())
 }
 
 fn remove_range(call: &mut Call, args: Args, by: By) -> Result {

@@ -25,20 +25,34 @@ pub fn parse_cursor(word: &[u8]) -> Result<u64> {
 
 pub struct ScanOptions<'a> {
     pub count: u64,
+    /// HSCAN's NOVALUES, or ZSCAN's NOSCORES.
+    pub names_only: bool,
     pattern: Option<&'a [u8]>,
     type_name: Option<&'a [u8]>,
 }
 
 impl<'a> ScanOptions<'a> {
-    /// TYPE is only an option where `with_type` says so.
-    pub fn parse(mut cursor: Cursor<'a>, with_type: bool) -> Result<Self> {
-        let mut options = Self { count: 10, pattern: None, type_name: None };
+    fn parse_for_keys(cursor: Cursor<'a>) -> Result<Self> {
+        Self::parse(cursor, true, None)
+    }
+
+    /// `names_only` is the command's keyword for that option, if it has one.
+    pub fn parse_for_collection(cursor: Cursor<'a>, names_only: Option<&str>) -> Result<Self> {
+        Self::parse(cursor, false, names_only)
+    }
+
+    fn parse(mut cursor: Cursor<'a>, with_type: bool, names_only: Option<&str>) -> Result<Self> {
+        let mut options = Self { count: 10, names_only: false, pattern: None, type_name: None };
         while !cursor.is_done() {
             if let Some(count) = cursor.take_value("COUNT") {
                 let count = u64::try_from(integer(count)?).ok();
                 options.count = count.filter(|&count| count > 0).ok_or(Error::SYNTAX)?;
             } else if let Some(pattern) = cursor.take_value("MATCH") {
                 options.pattern = Some(pattern);
+            } else if names_only.is_some_and(|keyword| cursor.take(keyword)) {
+                options.names_only = true;
+            } else if cursor.take("NOVALUES") {
+                return Err(Error::new("NOVALUES option can only be used in HSCAN"));
             } else {
                 let type_name = cursor.take_value("TYPE").filter(|_| with_type);
                 options.type_name = Some(type_name.ok_or(Error::SYNTAX)?);
@@ -78,7 +92,8 @@ fn list_keys(call: &mut Call, args: Args) -> Result {
 }
 
 fn scan(call: &mut Call, args: Args) -> Result {
-    let (cursor, options) = (parse_cursor(args.get(1))?, ScanOptions::parse(args.cursor(2), true)?);
+    let (cursor, options) =
+        (parse_cursor(args.get(1))?, ScanOptions::parse_for_keys(args.cursor(2))?);
     let (next, bodies) = call.db.scan(cursor, options.count);
     let wanted = bodies.filter(|body| {
         let held = body.value().type_name().as_bytes();

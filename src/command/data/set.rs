@@ -7,7 +7,7 @@ use crate::bytes::Bytes;
 use crate::command::prelude::*;
 use crate::resp::Reply;
 use crate::store::Found;
-use crate::store::collection::Set;
+use crate::store::collection::{Set, SetRef};
 use std::ops::Range;
 
 /// Members in each record that logs an SPOP.
@@ -31,8 +31,10 @@ pub const FAMILY: Family = Family {
         .doc("source destination member", "Move a member to another set."),
         Command::new("spop", -2, WRITE | FAST, &[key(1, RW | ACCESS | DELETE)], spop)
             .doc("key [count]", "Take members at random."),
-        Command::new("scard", 2, READONLY | FAST, &[key(1, RO)], |c, a| measure(c, a, Set::len))
-            .doc("key", "Count the members."),
+        Command::new("scard", 2, READONLY | FAST, &[key(1, RO)], |c, a| {
+            measure::<Set>(c, a, |set| set.len())
+        })
+        .doc("key", "Count the members."),
         Command::new("sismember", 3, READONLY | FAST, &[key(1, RO)], sismember)
             .doc("key member", "Say whether a member is there."),
         Command::new("smismember", -3, READONLY | FAST, &[key(1, RO | ACCESS)], smismember)
@@ -105,8 +107,8 @@ fn srem(call: &mut Call, args: Args) -> Result {
     })
 }
 
-fn peek<'a>(call: &'a mut Call, key: Key) -> Result<Option<&'a Set>> {
-    Ok(call.db.peek(key).map(Found::collection).transpose()?)
+fn peek<'a>(call: &'a mut Call, key: Key) -> Result<Option<SetRef<'a>>> {
+    Ok(call.db.peek(key).map(Found::collection::<Set>).transpose()?)
 }
 
 fn smove(call: &mut Call, args: Args) -> Result {
@@ -128,7 +130,7 @@ fn smove(call: &mut Call, args: Args) -> Result {
 fn spop(call: &mut Call, args: Args) -> Result {
     let (key, count, mut rng) = (args.key(1), pop_count(args)?, fork_rng(call));
     let set = call.db.peek(key).map(Found::collection::<Set>).transpose()?;
-    if count.is_some_and(|count| count >= set.map_or(0, Set::len)) {
+    if count.is_some_and(|count| count >= set.map_or(0, SetRef::len)) {
         reply_set(call.reply, set);
         if call.db.remove(key) {
             call.changed(Events::SET, "spop", key);
@@ -136,7 +138,7 @@ fn spop(call: &mut Call, args: Args) -> Result {
         }
         return Ok(());
     }
-    let picks = set.map(|set| pick_distinct(set, count.unwrap_or(1), &mut rng));
+    let picks = set.map(|set| pick_distinct::<Set>(set, count.unwrap_or(1), &mut rng));
     let members: Vec<_> = picks.iter().flatten().map(|(member, ())| member.to_vec()).collect();
     match count {
         Some(count) => call.reply.set(count),
@@ -169,7 +171,7 @@ fn log_removal(call: &mut Call, key: Key, members: &[Vec<u8>]) {
 }
 
 fn sismember(call: &mut Call, args: Args) -> Result {
-    measure(call, args, |set: &Set| set.contains(args.get(2)).into())
+    measure::<Set>(call, args, |set| set.contains(args.get(2)).into())
 }
 
 fn smismember(call: &mut Call, args: Args) -> Result {
@@ -179,13 +181,13 @@ fn smismember(call: &mut Call, args: Args) -> Result {
     Ok(())
 }
 
-fn reply_set(reply: &mut Reply, set: Option<&Set>) {
-    reply.set(set.map_or(0, Set::len));
-    set.into_iter().flat_map(Set::iter).for_each(|member| reply.bulk(member));
+fn reply_set(reply: &mut Reply, set: Option<SetRef>) {
+    reply.set(set.map_or(0, SetRef::len));
+    set.into_iter().flat_map(SetRef::iter).for_each(|member| reply.bulk(member));
 }
 
 fn smembers(call: &mut Call, args: Args) -> Result {
-    reply_set(call.reply, call.db.read_collection(args.key(1))?);
+    reply_set(call.reply, call.db.read_collection::<Set>(args.key(1))?);
     Ok(())
 }
 
@@ -196,7 +198,7 @@ fn read_sets<'a>(db: &'a mut Database, args: Args, keys: Range<usize>) -> Result
 fn list_combined(call: &mut Call, args: Args, operation: Operation) -> Result {
     let mut inputs = read_sets(&mut call.db, args, 1..args.len())?;
     if operation == Union {
-        reply_set(call.reply, Some(&union(&inputs)));
+        reply_set(call.reply, Some(union(&inputs).view()));
     } else {
         let members = operation.apply(&mut inputs, Default::default());
         call.reply.set(members.len());
@@ -213,8 +215,7 @@ fn store_combined(call: &mut Call, args: Args, operation: Operation) -> Result {
         let members = operation.apply(&mut inputs, Default::default());
         members.into_iter().map(|(member, _)| member).collect()
     };
-    store_result(call, args.key(1), (Events::SET, call.command.name), set.len(), set)?;
-    Ok(())
+    store_result(call, args.key(1), (Events::SET, call.command.name), set.view().len(), set)
 }
 
 /// With no scores to combine, a set does the work, and it puts integers in order.

@@ -67,7 +67,7 @@ impl<'a> Pattern<'a> {
             return matches!(self, Self::Member).then_some(member);
         };
         [before, member, after].iter().for_each(|part| name.extend_from_slice(part));
-        match (find(Key::new(name))?.body().value(), field) {
+        match (find(Key::new(name))?.value(), field) {
             (ValueRef::String(string), None) => Some(string),
             (ValueRef::Hash(hash), Some(field)) => hash.get(field),
             _ => None,
@@ -146,25 +146,25 @@ impl<'a> Options<'a> {
     }
 
     /// The members that LIMIT leaves, in their final order.
-    fn select<'v>(&self, db: &mut Database, source: &'v Value) -> Result<Vec<&'v [u8]>> {
+    fn select<'v>(&self, db: &mut Database, source: ValueRef<'v>) -> Result<Vec<&'v [u8]>> {
         let limit = |len| window(self.offset.max(0) as usize, self.count, len);
         let unsorted = |len| match self.by {
             Some(_) => (0..len, End::Front),
             None => (counted_from(self.from, limit(len), 0..len), self.from),
         };
         let mut members: Vec<_> = match source {
-            Value::List(list) => {
+            ValueRef::List(list) => {
                 let (range, from) = unsorted(list.len());
                 list.range(range, from).collect()
             }
-            Value::SortedSet(set) => {
+            ValueRef::SortedSet(set) => {
                 let (ranks, from) = unsorted(set.len());
                 set.range(ranks, from).map(|(member, _)| member).collect()
             }
-            Value::Set(set) => set.iter().collect(),
+            ValueRef::Set(set) => set.iter().collect(),
             _ => return Err(Error::WRONG_TYPE),
         };
-        let is_set = matches!(source, Value::Set(_));
+        let is_set = matches!(source, ValueRef::Set(_));
         if is_set && self.destination.is_some() {
             // A set's own order may be another when the log is replayed.
             members.sort_unstable();
@@ -214,19 +214,19 @@ fn sorted<W: PartialOrd>(mut weighed: Vec<(W, &[u8])>, from: End) -> Vec<&[u8]> 
 fn sort(call: &mut Call, args: Args) -> Result {
     let options = Options::parse(args, call.command.has(WRITE))?;
     // A clone costs little, and frees the store for the lookups that patterns make.
-    let source = match call.db.read(args.key(1)).map(|found| found.body().value()) {
+    let source = match call.db.read(args.key(1)).map(Found::value) {
         None => Value::List(List::default()),
-        Some(ValueRef::List(list)) => Value::List(list.clone()),
-        Some(ValueRef::Set(set)) => Value::Set(set.clone()),
-        Some(ValueRef::SortedSet(set)) => Value::SortedSet(set.clone()),
+        Some(source @ (ValueRef::List(_) | ValueRef::Set(_) | ValueRef::SortedSet(_))) => {
+            source.to_value()
+        }
         Some(_) => return Err(Error::WRONG_TYPE),
     };
-    let members = options.select(&mut call.db, &source)?;
+    let members = options.select(&mut call.db, source.as_ref())?;
     let results = follow_all(&mut call.db, &members, &options.gets)?;
     if let Some(at) = options.destination {
         let mut list = List::default();
         results.into_iter().for_each(|result| list.push_back(result.unwrap_or_default()));
-        store_result(call, args.key(at), (Events::LIST, "sortstore"), list.len(), list)?;
+        store_result(call, args.key(at), (Events::LIST, "sortstore"), list.view().len(), list)?;
     } else {
         call.reply.array(results.len());
         results.into_iter().for_each(|result| call.reply.bulk_or_null(result));

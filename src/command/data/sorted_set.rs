@@ -8,7 +8,7 @@ use crate::command::prelude::*;
 use crate::number::float::parse_float;
 use crate::resp::Reply;
 use crate::store::collection::End::{self, Back, Front};
-use crate::store::collection::SortedSet;
+use crate::store::collection::{SortedSet, SortedSetRef};
 use std::cmp::Ordering::{Equal, Greater, Less};
 
 const LISTED: &str =
@@ -32,7 +32,7 @@ pub const FAMILY: Family = Family {
         Command::new("zrem", -3, WRITE | FAST, &[key(1, RW | DELETE)], zrem)
             .doc("key member [member ...]", "Remove members."),
         Command::new("zcard", 2, READONLY | FAST, &[key(1, RO)], |c, a| {
-            measure(c, a, SortedSet::len)
+            measure::<SortedSet>(c, a, |set| set.len())
         })
         .doc("key", "Count the members."),
         Command::new("zscore", 3, READONLY | FAST, &[key(1, RO | ACCESS)], reply_scores)
@@ -52,7 +52,7 @@ pub const FAMILY: Family = Family {
             "Pick members at random. A negative count allows repeats.",
         ),
         Command::new("zscan", -3, READONLY, &[key(1, RO | ACCESS)], scan::<SortedSet>).doc(
-            "key cursor [MATCH pattern] [COUNT count]",
+            "key cursor [MATCH pattern] [COUNT count] [NOSCORES]",
             "Read members and scores a few at a time.",
         ),
         Command::new("zpopmin", -2, WRITE | FAST, &[key(1, RW | ACCESS | DELETE)], |c, a| {
@@ -187,7 +187,7 @@ impl AddOptions {
 
     /// The score that a member is to get, unless the options rule that out.
     #[inline]
-    fn decide(self, set: &SortedSet, member: &[u8], given: f64) -> Result<Option<f64>> {
+    fn decide(self, set: SortedSetRef, member: &[u8], given: f64) -> Result<Option<f64>> {
         if !(self.only_new
             || self.only_existing
             || self.only_greater
@@ -223,7 +223,7 @@ fn zadd(call: &mut Call, args: Args, increments: bool) -> Result {
     let (mut added, mut updated, mut last) = (0, 0, None);
     call.db.upsert(key, |set: &mut SortedSet| -> Result {
         for (given, member) in [first].into_iter().chain(rest) {
-            last = options.decide(set, member, given)?;
+            last = options.decide(set.view(), member, given)?;
             let Some(score) = last else { continue };
             match set.replace(member, score) {
                 None => added += 1,
@@ -331,8 +331,8 @@ fn combine(call: &mut Call, args: Args, operation: Operation) -> Result {
     let mut entries = operation.apply(&mut inputs, aggregate);
     entries.sort_unstable_by(|a, b| (a.1, a.0).partial_cmp(&(b.1, b.0)).unwrap_or(Equal));
     if stores {
-        let set = SortedSet::from(entries);
-        store_result(call, args.key(1), (Events::SORTED_SET, name), set.len(), set)?;
+        let set = SortedSet::from_iter(entries);
+        store_result(call, args.key(1), (Events::SORTED_SET, name), set.view().len(), set)?;
     } else {
         reply_entries(call.reply, entries.len(), entries, with_scores);
     }

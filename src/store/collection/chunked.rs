@@ -4,7 +4,8 @@ use super::{allocation_size, shared_size};
 use std::ops::{Index, IndexMut};
 use std::sync::Arc;
 
-const CHUNK: usize = 1024;
+/// The items that one write copies after a clone.
+const CHUNK: usize = 64;
 
 /// No chunk is empty, and all but the last are full.
 #[derive(Clone, Debug)]

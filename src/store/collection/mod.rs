@@ -1,16 +1,17 @@
 //! Hashes, lists, sets and sorted sets.
 //!
-//! A small collection is one [`Packed`](packed::Packed) allocation. A large one is built from a
-//! [`Tree`](tree::Tree), which keeps order, or a [`Table`](table::Table), which finds by name, or
-//! both. These share their parts between clones, so a clone costs nothing and the next write
-//! copies only what it touches.
+//! Each has an owned type for changing it, such as [`Hash`], and a `Copy` view for reading it, such
+//! as [`HashRef`]. A small collection is one [packed](packed) run of bytes, which the store keeps
+//! beside its key. A large one is built from a [`Tree`](tree::Tree), which keeps order, or a
+//! [`Table`](table::Table), which finds by name, or both. These share their parts between clones,
+//! so a clone costs nothing and the next write copies only what it touches.
 
-mod bytes;
 mod chunked;
+mod form;
 mod hash;
 mod list;
 mod packed;
-mod sequence;
+mod page;
 mod set;
 mod sorted_set;
 mod table;
@@ -18,20 +19,74 @@ mod table;
 mod tests;
 mod tree;
 
-pub use hash::Hash;
-pub use list::List;
-pub use sequence::End;
-pub use set::Set;
-pub use sorted_set::SortedSet;
+pub use hash::{Field, Hash, HashRef, LargeHash};
+pub use list::{LargeList, List, ListRef};
+pub use set::{LargeSet, Set, SetRef};
+pub use sorted_set::{LargeSortedSet, Scored, SortedSet, SortedSetRef};
 
 use super::allocation_size;
-
-// Each sits inside a keyspace entry.
-const _: () = assert!(size_of::<Hash>() == 16 && size_of::<List>() == 16);
-const _: () = assert!(size_of::<Set>() == 16 && size_of::<SortedSet>() == 16);
+use std::ops::Range;
 
 /// The longest field, value or member that a packed hash, set or sorted set holds.
 const MAX_PACKED_ITEM: usize = 64;
+
+/// An end of a list, or of a sorted set, whose lowest score is at the front.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum End {
+    Front,
+    Back,
+}
+
+impl End {
+    /// The `count` positions nearest this end, or all `len` if those are fewer.
+    #[inline]
+    pub fn span(self, count: usize, len: usize) -> Range<usize> {
+        match self {
+            Self::Front => 0..count.min(len),
+            Self::Back => len.saturating_sub(count)..len,
+        }
+    }
+
+    fn opposite(self) -> Self {
+        match self {
+            Self::Front => Self::Back,
+            Self::Back => Self::Front,
+        }
+    }
+
+    /// Takes the item at this end.
+    #[inline]
+    fn next<I: DoubleEndedIterator>(self, items: &mut I) -> Option<I::Item> {
+        match self {
+            Self::Front => items.next(),
+            Self::Back => items.next_back(),
+        }
+    }
+}
+
+/// An item to be written, given in pieces so that callers need not join them first.
+type Pieces<'a> = &'a [&'a [u8]];
+
+#[inline]
+fn total_len(pieces: Pieces) -> usize {
+    pieces.iter().map(|piece| piece.len()).sum()
+}
+
+/// Copies the pieces to the start of `target`.
+#[inline]
+fn write_pieces(mut target: &mut [u8], pieces: Pieces) {
+    for piece in pieces {
+        let (written, rest) = target.split_at_mut(piece.len());
+        written.copy_from_slice(piece);
+        target = rest;
+    }
+}
+
+/// `==` for a linear search. Names tend to differ at their ends, which saves a call to `memcmp`.
+#[inline]
+fn same_bytes(a: &[u8], b: &[u8]) -> bool {
+    a.last() == b.last() && a == b
+}
 
 /// What an `Arc` around `bytes` takes from the allocator, its two counters included.
 fn shared_size(bytes: usize) -> usize {

@@ -1,146 +1,23 @@
-//! A short run of byte strings in one allocation.
+//! A short run of byte strings: all of a small collection.
+//!
+//! A two-byte header holds the count and one flag, which the collection may use. Each item follows
+//! its length. No bytes at all are a run of no items.
 
-use super::allocation_size;
+use super::{Either, End, Pieces, total_len, write_pieces};
 use std::ops::Range;
 
-const HEADER: usize = 4;
-/// A shorter run is cheap to copy, so it is given no room to grow.
-const ROOMY_FROM: usize = 256;
-const MAX_GAP: usize = u8::MAX as usize;
-/// In place of a one-byte length: four bytes of length follow.
+const HEADER: usize = size_of::<u16>();
+const FLAG: u16 = 1 << 15;
+/// In place of a one-byte length: two bytes of length follow.
 const LONG: u8 = u8::MAX;
 
-/// An item to be written, given as two pieces so that callers need not join them first.
-pub type Pieces<'a> = [&'a [u8]; 2];
-
-/// A header, a gap, each item after its length, and another gap. The header is a `u16` count and
-/// the sizes of the gaps, which let most edits at either end leave the other items where they are.
-/// No bytes at all when there are no items.
 #[derive(Clone, Debug, Default)]
-pub struct Packed(Box<[u8]>);
+pub struct Packed(Vec<u8>);
 
-impl Packed {
-    #[inline]
-    pub fn len(&self) -> usize {
-        self.0.first_chunk().map_or(0, |count| u16::from_le_bytes(*count).into())
-    }
-
-    pub fn heap_bytes(&self) -> usize {
-        allocation_size(self.0.len())
-    }
-
-    #[inline]
-    pub fn prefetch(&self) {
-        crate::sys::memory::prefetch_start(&self.0);
-    }
-
-    #[inline]
-    pub fn iter(&self) -> Items<'_> {
-        Items(self.body())
-    }
-
-    /// The items from `index` on.
-    #[inline]
-    pub fn iter_from(&self, index: usize) -> Items<'_> {
-        if index >= self.len() { Items(&[]) } else { self.iter().skipping(index) }
-    }
-
-    /// Where the item at `index` is, or would be.
-    #[inline]
-    pub fn place(&self, index: usize) -> Place {
-        self.iter_from(index).place()
-    }
-
-    #[inline]
-    pub fn insert(&mut self, place: Place, item: Pieces) {
-        self.splice(place, 0, Some(item));
-    }
-
-    /// Removes `count` items at `place` and puts `item`, if any, there instead.
-    pub fn splice(&mut self, place: Place, count: usize, item: Option<Pieces>) {
-        let start = self.body().len() - place.0;
-        let end = self.body().len() - Items(&self.body()[start..]).skipping(count).0.len();
-        let len = self.len() - count;
-        let Some([head, tail]) = item else { return self.rewrite(start..end, &[], len) };
-        let size = head.len() + tail.len();
-        let [a, b, c, d] = (size as u32).to_le_bytes();
-        let length: &[u8] = if size < LONG.into() { &[a] } else { &[LONG, a, b, c, d] };
-        self.rewrite(start..end, &[length, head, tail], len + 1);
-    }
-
-    pub fn remove_range(&mut self, range: Range<usize>) {
-        self.splice(self.place(range.start), range.len(), None);
-    }
-
-    /// Moves the items from `index` on into a run of their own.
-    pub fn split_off(&mut self, index: usize) -> Self {
-        let (mut tail, moved) = (Self::default(), self.iter_from(index).0);
-        tail.rewrite(0..0, &[moved], self.len() - index);
-        self.rewrite(self.body().len() - moved.len()..self.body().len(), &[], index);
-        tail
-    }
-
-    pub fn append(&mut self, other: &Self) {
-        let end = self.body().len();
-        self.rewrite(end..end, &[other.body()], self.len() + other.len());
-    }
-
-    #[inline]
-    fn body(&self) -> &[u8] {
-        &self.0[self.body_span()]
-    }
-
-    #[inline]
-    fn body_span(&self) -> Range<usize> {
-        let Some(&[_, _, front, back]) = self.0.first_chunk() else { return 0..0 };
-        HEADER + usize::from(front)..self.0.len() - usize::from(back)
-    }
-
-    /// Replaces a span of the body by `pieces`, which leaves `len` items.
-    #[inline]
-    fn rewrite(&mut self, span: Range<usize>, pieces: &[&[u8]], len: usize) {
-        if len == 0 {
-            *self = Self::default();
-            return;
-        }
-        let (old, added) =
-            (self.body_span(), pieces.iter().map(|piece| piece.len()).sum::<usize>());
-        let (before, after) = (old.start..old.start + span.start, old.start + span.end..old.end);
-        let size = before.len() + added + after.len();
-        // Whichever side of the edit is shorter gives way.
-        let moves_front = before.len() < after.len();
-        let start = if moves_front { old.end.saturating_sub(size) } else { old.start };
-        let allowed = 0..=(size / 2 + 16).min(MAX_GAP);
-        let gap = |gap: Option<usize>| gap.filter(|gap| allowed.contains(gap));
-        let (front, back) = (start.checked_sub(HEADER), self.0.len().checked_sub(start + size));
-        let (front, back) = if let Some(gaps) = gap(front).zip(gap(back)) {
-            match moves_front {
-                _ if added == span.len() => {}
-                true => self.0.copy_within(before.clone(), start),
-                false => self.0.copy_within(after, start + before.len() + added),
-            }
-            gaps
-        } else {
-            let room =
-                if size < ROOMY_FROM || added <= span.len() { 0 } else { (size / 4).min(MAX_GAP) };
-            let (front, back) = if moves_front { (room, 0) } else { (0, room) };
-            let mut bytes = Vec::with_capacity(HEADER + size + room);
-            bytes.resize(HEADER + front, 0);
-            bytes.extend_from_slice(&self.0[before.clone()]);
-            bytes.resize(bytes.len() + added, 0);
-            bytes.extend_from_slice(&self.0[after]);
-            bytes.resize(bytes.len() + back, 0);
-            self.0 = bytes.into_boxed_slice();
-            (front, back)
-        };
-        let mut at = HEADER + front + before.len();
-        for piece in pieces {
-            self.0[at..at + piece.len()].copy_from_slice(piece);
-            at += piece.len();
-        }
-        let [low, high] = (len as u16).to_le_bytes();
-        self.0[..HEADER].copy_from_slice(&[low, high, front as u8, back as u8]);
-    }
+#[derive(Clone, Copy, Debug)]
+pub struct PackedRef<'a> {
+    header: u16,
+    run: &'a [u8],
 }
 
 /// The start of an item, or the end of the run, as a distance from the end. An edit outdates it.
@@ -151,25 +28,180 @@ impl Place {
     pub const END: Self = Self(0);
 }
 
-#[derive(Clone, Default)]
-pub struct Items<'a>(&'a [u8]);
-
-impl<'a> Items<'a> {
-    /// Where the next item is.
+impl<'a> PackedRef<'a> {
     #[inline]
-    pub fn place(&self) -> Place {
-        Place(self.0.len())
+    pub fn new(run: &'a [u8]) -> Self {
+        Self { header: run.first_chunk().map_or(0, |header| u16::from_le_bytes(*header)), run }
     }
 
-    /// Advances to the first item that `wanted` accepts, and returns it with its place.
+    pub fn to_packed(self) -> Packed {
+        Packed(self.run.to_vec())
+    }
+
     #[inline]
-    pub fn locate(&mut self, mut wanted: impl FnMut(&[u8]) -> bool) -> Option<(Place, &'a [u8])> {
+    pub fn len(self) -> usize {
+        usize::from(self.header & !FLAG)
+    }
+
+    pub fn byte_len(self) -> usize {
+        self.run.len()
+    }
+
+    #[inline]
+    pub fn is_flagged(self) -> bool {
+        self.header & FLAG != 0
+    }
+
+    #[inline]
+    pub fn iter(self) -> Items<'a> {
+        Items(self.run.get(HEADER..).unwrap_or_default())
+    }
+
+    /// The item at `index`, which is below `len`.
+    pub fn get(self, index: usize) -> &'a [u8] {
+        self.iter().nth(index).expect("the index is below the length")
+    }
+
+    /// Where the item at `index` is, or would be.
+    #[inline]
+    pub fn place(self, index: usize) -> Place {
+        if index >= self.len() { Place::END } else { self.iter().skipping(index).place() }
+    }
+
+    /// The first item that `wanted` accepts, and its place.
+    #[inline]
+    pub fn locate(self, mut wanted: impl FnMut(&'a [u8]) -> bool) -> Option<(Place, &'a [u8])> {
+        let mut items = self.iter();
         loop {
-            let (place, item) = (self.place(), self.next()?);
+            let (place, item) = (items.place(), items.next()?);
             if wanted(item) {
                 return Some((place, item));
             }
         }
+    }
+
+    /// The items in `range`, starting with the one nearest `from`.
+    #[inline]
+    pub fn range(self, range: Range<usize>, from: End) -> impl Iterator<Item = &'a [u8]> {
+        let items = self.iter().skipping(range.start).take(range.len());
+        if from == End::Back && range.len() > 1 {
+            // A run can only be read forwards.
+            Either::Right(items.collect::<Vec<_>>().into_iter().rev())
+        } else {
+            Either::Left(items)
+        }
+    }
+}
+
+impl Packed {
+    #[inline]
+    pub fn view(&self) -> PackedRef<'_> {
+        PackedRef::new(&self.0)
+    }
+
+    #[inline]
+    pub fn insert(&mut self, place: Place, item: Pieces) {
+        self.splice(place, 0, Some(item));
+    }
+
+    #[inline]
+    pub fn replace(&mut self, place: Place, item: Pieces) {
+        self.splice(place, 1, Some(item));
+    }
+
+    #[inline]
+    pub fn remove(&mut self, place: Place) {
+        self.splice(place, 1, None);
+    }
+
+    pub fn remove_range(&mut self, range: Range<usize>) {
+        self.splice(self.view().place(range.start), range.len(), None);
+    }
+
+    pub fn retain(&mut self, mut keep: impl FnMut(&[u8]) -> bool) {
+        let (mut read, mut written, mut len) = (HEADER, HEADER, 0);
+        for _ in 0..self.view().len() {
+            let mut items = Items(&self.0[read..]);
+            let is_kept = items.next().is_some_and(&mut keep);
+            let end = self.0.len() - items.place().0;
+            if is_kept {
+                self.0.copy_within(read..end, written);
+                written += end - read;
+                len += 1;
+            }
+            read = end;
+        }
+        self.0.truncate(written);
+        self.set_header(len, self.view().is_flagged());
+    }
+
+    pub fn set_flag(&mut self, is_set: bool) {
+        self.set_header(self.view().len(), is_set);
+    }
+
+    #[inline]
+    fn set_header(&mut self, len: usize, is_flagged: bool) {
+        if self.0.is_empty() {
+            self.0.resize(HEADER, 0);
+        }
+        let header = len as u16 | if is_flagged { FLAG } else { 0 };
+        self.0[..HEADER].copy_from_slice(&header.to_le_bytes());
+    }
+
+    /// Removes `count` items at `place` and puts `item`, if any, there instead.
+    #[inline]
+    fn splice(&mut self, place: Place, count: usize, item: Option<Pieces>) {
+        let len = self.view().len() - count + usize::from(item.is_some());
+        self.set_header(len, self.view().is_flagged());
+        let start = self.0.len() - place.0;
+        let end = self.0.len() - Items(&self.0[start..]).skipping(count).place().0;
+        let Some(item) = item else {
+            self.resize_span(start..end, 0);
+            return;
+        };
+        let size = total_len(item);
+        let [low, high] = u16::try_from(size).expect("packed items are short").to_le_bytes();
+        let length: &[u8] = if size < LONG.into() { &[low] } else { &[LONG, low, high] };
+        let span = self.resize_span(start..end, length.len() + size);
+        write_pieces(span, &[length]);
+        write_pieces(&mut span[length.len()..], item);
+    }
+
+    /// Moves what follows `span` so that it has `size` bytes, and lends those.
+    #[inline]
+    fn resize_span(&mut self, span: Range<usize>, size: usize) -> &mut [u8] {
+        let (old_len, new_len) = (self.0.len(), self.0.len() - span.len() + size);
+        if new_len != old_len {
+            self.0.resize(new_len.max(old_len), 0);
+            self.0.copy_within(span.end..old_len, span.start + size);
+            self.0.truncate(new_len);
+        }
+        &mut self.0[span.start..span.start + size]
+    }
+}
+
+impl From<Vec<u8>> for Packed {
+    #[inline]
+    fn from(run: Vec<u8>) -> Self {
+        Self(run)
+    }
+}
+
+impl From<Packed> for Vec<u8> {
+    #[inline]
+    fn from(packed: Packed) -> Self {
+        packed.0
+    }
+}
+
+#[derive(Clone)]
+pub struct Items<'a>(&'a [u8]);
+
+impl Items<'_> {
+    /// Where the next item is.
+    #[inline]
+    fn place(&self) -> Place {
+        Place(self.0.len())
     }
 
     #[inline]
@@ -189,7 +221,7 @@ impl<'a> Iterator for Items<'a> {
         let (size, rest) = match self.0.split_first()? {
             (&LONG, rest) => {
                 let (size, rest) = rest.split_first_chunk()?;
-                (u32::from_le_bytes(*size) as usize, rest)
+                (u16::from_le_bytes(*size).into(), rest)
             }
             (&size, rest) => (size.into(), rest),
         };
@@ -197,10 +229,4 @@ impl<'a> Iterator for Items<'a> {
         self.0 = rest;
         Some(item)
     }
-}
-
-/// `==` for a linear search. Names tend to differ at their ends, which saves a call to `memcmp`.
-#[inline]
-pub fn same_bytes(a: &[u8], b: &[u8]) -> bool {
-    a.last() == b.last() && a == b
 }

@@ -1,118 +1,104 @@
 //! Sets.
 
-use super::packed::{Packed, Place};
-use super::table::Table;
-use super::{Either, MAX_PACKED_ITEM};
+use super::form::{Form, FormRef, impl_collection};
+use super::packed::{PackedRef, Place};
+use super::table::{Position, Table};
+use super::{Either, MAX_PACKED_ITEM, shared_size};
+use crate::hash::keyed;
 use crate::number::parse_integer;
-use crate::sys::memory::prefetch;
+use rand::Rng;
 use std::cmp::Ordering;
 use std::sync::Arc;
 
 /// Redis's default, up to which clients see integers in numeric order.
 const MAX_PACKED_INTEGERS: usize = 512;
-const MAX_PACKED_STRINGS: usize = 64;
+const MAX_PACKED_STRINGS: usize = 128;
 
-/// Distinct byte strings.
-#[derive(Clone, Debug)]
-pub struct Set(Form);
+/// Distinct byte strings. Packed, they are in [`numeric_order`].
+#[derive(Clone, Debug, Default)]
+pub struct Set(Form<LargeSet>);
 
-#[derive(Clone, Debug)]
-enum Form {
-    /// In [`numeric_order`].
-    Packed(Packed),
-    Large(Arc<Table<()>>),
+#[derive(Clone, Copy, Debug)]
+pub struct SetRef<'a> {
+    form: FormRef<'a, LargeSet>,
 }
 
-impl Default for Set {
-    fn default() -> Self {
-        Self(Form::Packed(Packed::default()))
-    }
-}
+#[derive(Clone, Debug)]
+pub struct LargeSet(Table);
 
-impl Set {
-    pub fn len(&self) -> usize {
-        match &self.0 {
-            Form::Packed(members) => members.len(),
-            Form::Large(table) => table.len(),
-        }
-    }
+impl_collection!(Set, SetRef, LargeSet);
 
-    pub fn is_empty(&self) -> bool {
-        self.len() == 0
-    }
-
-    pub fn heap_bytes(&self) -> usize {
-        match &self.0 {
-            Form::Packed(members) => members.heap_bytes(),
-            Form::Large(table) => table.shared_bytes(),
-        }
-    }
-
-    /// Starts loading what any operation reads first.
+impl<'a> SetRef<'a> {
     #[inline]
-    pub fn prefetch(&self) {
-        match &self.0 {
-            Form::Packed(items) => items.prefetch(),
-            Form::Large(large) => prefetch(Arc::as_ptr(large)),
+    fn new(form: FormRef<'a, LargeSet>) -> Self {
+        Self { form }
+    }
+
+    #[inline]
+    pub fn len(self) -> usize {
+        match self.form {
+            FormRef::Packed(members) => members.len(),
+            FormRef::Large(large) => large.0.len(),
         }
     }
 
     /// What Redis would call the encoding of this set.
-    pub fn encoding(&self) -> &'static str {
-        match &self.0 {
-            Form::Packed(members) if members.iter().all(is_integer) => "intset",
+    pub fn encoding(self) -> &'static str {
+        match self.form {
+            FormRef::Packed(members) if members.iter().all(is_integer) => "intset",
             _ => "hashtable",
         }
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = &[u8]> {
-        match &self.0 {
-            Form::Packed(members) => Either::Left(members.iter()),
-            Form::Large(table) => Either::Right(table.iter().map(|(member, ())| member)),
+    pub fn iter(self) -> impl Iterator<Item = &'a [u8]> {
+        match self.form {
+            FormRef::Packed(members) => Either::Left(members.iter()),
+            FormRef::Large(large) => Either::Right(large.0.iter()),
         }
     }
 
-    /// The member that `iter` gives at `position`, which is below `len`. It comes paired with
-    /// nothing, to have the shape of an entry of a hash or sorted set.
-    pub fn at(&self, position: usize) -> (&[u8], ()) {
-        match &self.0 {
-            Form::Packed(members) => (members.iter_from(position).next().unwrap_or_default(), ()),
-            Form::Large(table) => (table.at(position).0, ()),
+    /// Any member, each as likely as another. The set is not empty.
+    pub fn random(self, rng: &mut impl Rng) -> &'a [u8] {
+        match self.form {
+            FormRef::Packed(members) => members.get(rng.random_range(0..members.len())),
+            FormRef::Large(large) => large.0.random(rng),
         }
     }
 
-    /// The next cursor and about `count` members. A scan starts and ends with cursor 0.
-    pub fn scan(&self, cursor: usize, count: usize) -> (usize, Vec<(&[u8], ())>) {
-        match &self.0 {
-            Form::Packed(members) => (0, members.iter().map(|member| (member, ())).collect()),
-            Form::Large(table) => table.scan(cursor, count, |(member, ())| (member, ())),
+    /// Visits about `count` members and returns the next cursor. Zero starts and ends a scan.
+    pub fn scan(self, cursor: u64, count: usize, visit: impl FnMut(&'a [u8])) -> u64 {
+        if let FormRef::Large(large) = self.form {
+            return large.0.scan(cursor, count, visit);
         }
+        self.iter().for_each(visit);
+        0
     }
 
-    pub fn contains(&self, member: &[u8]) -> bool {
-        match &self.0 {
-            Form::Packed(members) => search(members, member).is_ok(),
-            Form::Large(table) => table.get(member).is_some(),
+    #[inline]
+    pub fn contains(self, member: &[u8]) -> bool {
+        match self.form {
+            FormRef::Packed(members) => search(members, member).is_ok(),
+            FormRef::Large(large) => large.find(keyed(member), member).is_some(),
         }
     }
+}
 
+impl Set {
     /// Returns whether the member is new.
     pub fn insert(&mut self, member: &[u8]) -> bool {
         let members = match &mut self.0 {
             Form::Packed(members) => members,
-            Form::Large(table) => return Arc::make_mut(table).insert(member, ()).is_none(),
+            Form::Large(large) => return Arc::make_mut(large).insert(member),
         };
-        let Err(place) = search(members, member) else { return false };
-        let has_room = match members.len() {
-            ..MAX_PACKED_STRINGS => member.len() <= MAX_PACKED_ITEM,
-            MAX_PACKED_STRINGS => is_integer(member) && members.iter().all(is_integer),
-            len => is_integer(member) && len < MAX_PACKED_INTEGERS,
-        };
-        if has_room {
-            members.insert(place, [member, &[]]);
+        let Err(place) = search(members.view(), member) else { return false };
+        if has_room(members.view(), member) {
+            members.insert(place, &[member]);
         } else {
-            let table = members.iter().chain([member]).map(|member| (member, ())).collect();
-            self.0 = Form::Large(Arc::new(table));
+            let mut large = LargeSet(Table::new(keyed));
+            for member in members.view().iter().chain([member]) {
+                large.insert(member);
+            }
+            self.0 = Form::Large(Arc::new(large));
         }
         true
     }
@@ -121,9 +107,12 @@ impl Set {
     pub fn remove(&mut self, member: &[u8]) -> bool {
         match &mut self.0 {
             Form::Packed(members) => {
-                search(members, member).map(|place| members.splice(place, 1, None)).is_ok()
+                search(members.view(), member).map(|place| members.remove(place)).is_ok()
             }
-            Form::Large(table) => Arc::make_mut(table).remove(member).is_some(),
+            Form::Large(large) => {
+                let position = large.find(keyed(member), member);
+                position.map(|position| Arc::make_mut(large).0.remove(position)).is_some()
+            }
         }
     }
 }
@@ -138,10 +127,40 @@ impl<'a> FromIterator<&'a [u8]> for Set {
     }
 }
 
+impl LargeSet {
+    pub fn heap_bytes(&self) -> usize {
+        shared_size(size_of::<Self>()) + self.0.heap_bytes()
+    }
+
+    #[inline]
+    fn find(&self, hash: u32, member: &[u8]) -> Option<Position> {
+        self.0.candidates(hash).find(|(_, other)| *other == member).map(|(position, _)| position)
+    }
+
+    #[inline]
+    fn insert(&mut self, member: &[u8]) -> bool {
+        let hash = keyed(member);
+        let is_new = self.find(hash, member).is_none();
+        if is_new {
+            self.0.insert(hash, &[member]);
+        }
+        is_new
+    }
+}
+
+/// Only a set of integers stays packed past `MAX_PACKED_STRINGS`.
+fn has_room(members: PackedRef, member: &[u8]) -> bool {
+    match members.len() {
+        ..MAX_PACKED_STRINGS => member.len() <= MAX_PACKED_ITEM,
+        MAX_PACKED_STRINGS => is_integer(member) && members.iter().all(is_integer),
+        len => is_integer(member) && len < MAX_PACKED_INTEGERS,
+    }
+}
+
 /// Where `member` is, or else where it belongs.
 #[inline]
-fn search(members: &Packed, member: &[u8]) -> Result<Place, Place> {
-    match members.iter().locate(|other| numeric_order(other, member).is_ge()) {
+fn search(members: PackedRef, member: &[u8]) -> Result<Place, Place> {
+    match members.locate(|other| numeric_order(other, member).is_ge()) {
         Some((place, found)) if found == member => Ok(place),
         Some((place, _)) => Err(place),
         None => Err(Place::END),
@@ -151,8 +170,8 @@ fn search(members: &Packed, member: &[u8]) -> Result<Place, Place> {
 /// An order on all strings that agrees with that of the integers, without parsing them.
 #[inline]
 fn numeric_order(a: &[u8], b: &[u8]) -> Ordering {
-    // The first bytes usually settle it, which saves a call to `memcmp`.
-    let by_magnitude = || (a.len(), a.first()).cmp(&(b.len(), b.first())).then_with(|| a.cmp(b));
+    // Members are short, so a loop beats a call to `memcmp`.
+    let by_magnitude = || a.len().cmp(&b.len()).then_with(|| a.iter().cmp(b));
     match (a.starts_with(b"-"), b.starts_with(b"-")) {
         (false, false) => by_magnitude(),
         (true, true) => by_magnitude().reverse(),

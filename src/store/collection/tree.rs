@@ -1,62 +1,73 @@
-//! A counted B-tree of byte strings, addressed by position: the order in lists and sorted sets.
+//! A counted B-tree: the order in large lists, sorted sets and fields' deadlines.
+//!
+//! It keeps leaves in sequence and finds the one that holds a position. What a leaf holds, and
+//! when it splits, is up to the user of the tree.
 
-use super::packed::{Packed, Pieces, Place};
 use super::{allocation_size, shared_size};
 use std::cmp::Ordering;
-use std::mem::{replace, take};
+use std::fmt::Debug;
+use std::mem::take;
 use std::ops::Range;
 use std::sync::Arc;
 
-const LEAF_ITEMS: usize = 64;
-/// An item beyond this has a leaf to itself, so that edits nearby never move it.
-const LEAF_BYTES: usize = 4096;
 const BRANCH_WIDTH: usize = 32;
 
-/// The first bytes of an item, which settle most comparisons without a visit to its leaf.
-pub type Prefix = [u8; 8];
+/// Some items, at least one. Cheap to clone.
+pub trait Leaf: Clone {
+    /// Enough of an item to settle most comparisons without a visit to its leaf.
+    type Key: Copy + Debug + Default;
 
-/// A node with the summary that its parent reads. All leaves are at one depth, and only a root
-/// may be empty.
+    fn len(&self) -> usize;
+    fn heap_bytes(&self) -> usize;
+    fn first_key(&self) -> Self::Key;
+}
+
+/// A node with the summary that its parent reads. The root is a branch, and only it may be empty.
+/// All leaves are at one depth.
 #[derive(Clone, Debug)]
-pub struct Tree {
+pub struct Tree<L: Leaf> {
     len: usize,
-    heap: usize,
-    /// Of the first item; zeros if that is shorter.
-    prefix: Prefix,
-    node: Node,
+    heap_bytes: usize,
+    first_key: L::Key,
+    node: Node<L>,
 }
 
 #[derive(Clone, Debug)]
-enum Node {
-    Leaf(Arc<Packed>),
-    Branch(Arc<Vec<Tree>>),
+enum Node<L: Leaf> {
+    Leaf(L),
+    Branch(Arc<Vec<Tree<L>>>),
 }
 
-/// Whether `item` may join `leaf`.
-#[inline]
-pub fn has_room(leaf: &Packed, [head, tail]: Pieces) -> bool {
-    leaf.len() < LEAF_ITEMS && leaf.heap_bytes() + head.len() + tail.len() <= LEAF_BYTES
-}
-
-impl Tree {
-    pub fn leaf(items: Packed) -> Self {
-        Self::new(Node::Leaf(Arc::new(items)))
+impl<L: Leaf> Default for Tree<L> {
+    fn default() -> Self {
+        Self::branch(Vec::new())
     }
+}
 
+impl<L: Leaf> Tree<L> {
+    /// Of items, not of leaves.
+    #[inline]
     pub fn len(&self) -> usize {
         self.len
     }
 
+    #[inline]
     pub fn heap_bytes(&self) -> usize {
-        self.heap
+        self.heap_bytes
     }
 
-    /// The leaf that holds `index`, and the index within it.
-    pub fn leaf_at(&self, mut index: usize) -> (&Packed, usize) {
+    #[inline]
+    pub fn first_key(&self) -> L::Key {
+        self.first_key
+    }
+
+    /// The leaf that holds `index`, which is below `len`, and the index within it.
+    #[inline]
+    pub fn leaf_at(&self, mut index: usize) -> (&L, usize) {
         let mut tree = self;
         loop {
             match &tree.node {
-                Node::Leaf(items) => return (items, index),
+                Node::Leaf(leaf) => return (leaf, index),
                 Node::Branch(children) => {
                     let child;
                     (child, index) = route(children, tree.len, index);
@@ -66,197 +77,179 @@ impl Tree {
         }
     }
 
-    /// The number of leading items for which `before` holds. `by_prefix` answers for it where a
-    /// prefix is enough: `Less` if it holds, `Greater` if not, `Equal` if it must see the item.
-    pub fn partition_point(
+    /// The last leaf that starts before some point, or else the first, and the index of its first
+    /// item. `by_key` says on which side of the point a key is. Where that is `Equal`,
+    /// `starts_before` decides. The tree is not empty.
+    #[inline]
+    pub fn search(
         &self,
-        by_prefix: impl Fn(Prefix) -> Ordering,
-        before: impl Fn(&[u8]) -> bool,
-    ) -> usize {
-        let starts_before = |tree: &Tree| match by_prefix(tree.prefix) {
-            Ordering::Equal => tree.leaf_at(0).0.iter().next().is_some_and(&before),
-            order => order.is_lt(),
-        };
-        let (mut tree, mut passed) = (self, 0);
+        by_key: impl Fn(L::Key) -> Ordering,
+        starts_before: impl Fn(&L) -> bool,
+    ) -> (&L, usize) {
+        let (mut tree, mut start) = (self, 0);
         loop {
             match &tree.node {
-                Node::Leaf(items) => {
-                    return passed + items.iter().take_while(|item| before(item)).count();
-                }
+                Node::Leaf(leaf) => return (leaf, start),
                 Node::Branch(children) => {
-                    let child = children[1..].partition_point(starts_before);
-                    passed += children[..child].iter().map(Tree::len).sum::<usize>();
+                    let order = |tree: &Self| by_key(tree.first_key);
+                    let mut child = children[1..].partition_point(|tree| order(tree).is_lt());
+                    if children.get(child + 1).is_some_and(|next| order(next).is_eq()) {
+                        child += children[child + 1..].partition_point(|tree| {
+                            order(tree).is_eq() && starts_before(tree.leaf_at(0).0)
+                        });
+                    }
+                    start += children[..child].iter().map(Self::len).sum::<usize>();
                     tree = &children[child];
                 }
             }
         }
     }
 
-    pub fn insert(&mut self, index: usize, item: Pieces) {
-        let mut siblings = self.insert_below(index, item);
-        if !siblings.is_empty() {
-            siblings.insert(0, replace(self, Self::leaf(Packed::default())));
-            *self = Self::new(Node::Branch(Arc::new(siblings)));
+    /// Changes the leaf that holds `index`, given the index within it.
+    pub fn edit<R>(&mut self, index: usize, change: impl FnOnce(&mut L, usize) -> R) -> R {
+        match &mut self.node {
+            Node::Leaf(leaf) => {
+                let result = change(leaf, index);
+                self.summarize();
+                result
+            }
+            Node::Branch(children) => {
+                let children = Arc::make_mut(children);
+                let (child, index) = route(children, self.len, index);
+                let child = &mut children[child];
+                let (other_len, other_bytes) =
+                    (self.len - child.len, self.heap_bytes - child.heap_bytes);
+                let result = child.edit(index, change);
+                self.len = other_len + child.len;
+                self.heap_bytes = other_bytes + child.heap_bytes;
+                self.first_key = children[0].first_key;
+                result
+            }
         }
     }
 
-    pub fn remove_range(&mut self, range: Range<usize>) {
-        if range.len() == self.len {
-            *self = Self::leaf(Packed::default());
-        } else if !range.is_empty() {
+    /// `index` is where a leaf starts, or `len`.
+    pub fn insert_leaf(&mut self, index: usize, leaf: L) {
+        if let Some(sibling) = self.insert_below(index, Self::new(Node::Leaf(leaf))) {
+            *self = Self::branch(vec![take(self), sibling]);
+        }
+    }
+
+    /// Takes out the leaf that holds `index`.
+    pub fn remove_leaf(&mut self, index: usize) -> L {
+        let (leaf, offset) = self.leaf_at(index);
+        let leaf = leaf.clone();
+        self.remove_leaves(index - offset..index - offset + leaf.len());
+        leaf
+    }
+
+    /// `range` covers whole leaves.
+    pub fn remove_leaves(&mut self, range: Range<usize>) {
+        if !range.is_empty() {
             self.remove_below(range);
         }
         while let Node::Branch(children) = &self.node
-            && let [only] = &children[..]
+            && let [only @ Self { node: Node::Branch(_), .. }] = &children[..]
         {
             *self = only.clone();
         }
     }
 
-    fn new(node: Node) -> Self {
-        let mut tree = Self { len: 0, heap: 0, prefix: Prefix::default(), node };
+    /// If two leaves meet at `boundary` and `fit` accepts them, takes out the second, which the
+    /// caller must add to the first.
+    pub fn take_to_join(&mut self, boundary: usize, fit: impl Fn(&L, &L) -> bool) -> Option<L> {
+        if boundary == 0 || boundary >= self.len {
+            return None;
+        }
+        let (second, offset) = self.leaf_at(boundary);
+        (offset == 0 && fit(self.leaf_at(boundary - 1).0, second))
+            .then(|| self.remove_leaf(boundary))
+    }
+
+    fn new(node: Node<L>) -> Self {
+        let mut tree = Self { len: 0, heap_bytes: 0, first_key: L::Key::default(), node };
         tree.summarize();
         tree
     }
 
-    fn summarize(&mut self) {
-        match &self.node {
-            Node::Leaf(items) => {
-                self.len = items.len();
-                self.heap = shared_size(size_of::<Packed>()) + items.heap_bytes();
-                let prefix = items.iter().next().and_then(<[u8]>::first_chunk);
-                self.prefix = prefix.copied().unwrap_or_default();
-            }
-            Node::Branch(children) => {
-                self.len = children.iter().map(Tree::len).sum();
-                self.heap = shared_size(size_of::<Vec<Tree>>())
-                    + allocation_size(children.capacity() * size_of::<Tree>())
-                    + children.iter().map(Tree::heap_bytes).sum::<usize>();
-                self.prefix = children[0].prefix;
-            }
-        }
+    fn branch(children: Vec<Self>) -> Self {
+        Self::new(Node::Branch(Arc::new(children)))
     }
 
-    /// Returns the nodes, if any, that overflowed and must follow this one in its parent.
-    fn insert_below(&mut self, index: usize, item: Pieces) -> Vec<Tree> {
-        let mut overflow = Vec::new();
-        match &mut self.node {
-            Node::Leaf(items) if has_room(items, item) => {
-                let items = Arc::make_mut(items);
-                items.insert(items.place(index), item);
-            }
-            Node::Leaf(items) => {
-                let mut alone = Packed::default();
-                alone.insert(Place::END, item);
-                let alone = Self::leaf(alone);
-                if index == 0 {
-                    let old = replace(self, alone);
-                    return if old.len == 0 { overflow } else { vec![old] };
-                }
-                overflow.push(alone);
-                if index < items.len() {
-                    overflow.push(Self::leaf(Arc::make_mut(items).split_off(index)));
-                }
-            }
-            Node::Branch(children) => {
-                let children = unshare(children, &mut self.heap);
-                let (child, index) = route(children, self.len, index);
-                let old_heap = children[child].heap;
-                let siblings = children[child].insert_below(index, item);
-                if siblings.is_empty() {
-                    self.len += 1;
-                    self.heap = self.heap + children[child].heap - old_heap;
-                    self.prefix = children[0].prefix;
-                    return overflow;
-                }
-                let last = child + siblings.len();
-                children.reserve_exact(siblings.len());
-                children.splice(child + 1..child + 1, siblings);
-                join_small(children, child, last);
-                if children.len() > BRANCH_WIDTH {
-                    let half = children.split_off(children.len() / 2);
-                    children.shrink_to_fit();
-                    overflow.push(Self::new(Node::Branch(Arc::new(half))));
-                }
-            }
+    #[inline]
+    fn summarize(&mut self) {
+        (self.len, self.heap_bytes, self.first_key) = match &self.node {
+            Node::Leaf(leaf) => (leaf.len(), leaf.heap_bytes(), leaf.first_key()),
+            Node::Branch(children) => (
+                children.iter().map(Self::len).sum(),
+                shared_size(size_of::<Vec<Self>>())
+                    + allocation_size(size_of_val(&children[..]))
+                    + children.iter().map(Self::heap_bytes).sum::<usize>(),
+                children.first().map(Self::first_key).unwrap_or_default(),
+            ),
+        };
+    }
+
+    /// `None` for a leaf.
+    fn width(&self) -> Option<usize> {
+        if let Node::Branch(children) = &self.node { Some(children.len()) } else { None }
+    }
+
+    fn children_mut(&mut self) -> &mut Vec<Self> {
+        let Node::Branch(children) = &mut self.node else { unreachable!("not a branch") };
+        Arc::make_mut(children)
+    }
+
+    /// Returns the node, if any, that overflowed and must follow this one in its parent.
+    fn insert_below(&mut self, index: usize, leaf: Self) -> Option<Self> {
+        let len = self.len;
+        let children = self.children_mut();
+        let (child, offset) = if len == 0 { (0, 0) } else { route(children, len, index) };
+        let added = if children.first().and_then(Self::width).is_some() {
+            children[child].insert_below(offset, leaf).map(|sibling| (child + 1, sibling))
+        } else {
+            Some((if offset == 0 { child } else { child + 1 }, leaf))
+        };
+        if let Some((position, node)) = added {
+            children.reserve_exact(1);
+            children.insert(position, node);
         }
+        let overflow = (children.len() > BRANCH_WIDTH).then(|| {
+            let half = children.split_off(children.len() / 2);
+            children.shrink_to_fit();
+            Self::branch(half)
+        });
         self.summarize();
         overflow
     }
 
-    /// Removes some of the items, but not all.
     fn remove_below(&mut self, range: Range<usize>) {
-        match &mut self.node {
-            Node::Leaf(items) => Arc::make_mut(items).remove_range(range),
-            Node::Branch(children) => {
-                let children = unshare(children, &mut self.heap);
-                let width = children.len();
-                let (first, mut start) = route(children, self.len, range.start);
-                let (mut child, mut left) = (first, range.len());
-                while left > 0 {
-                    let tree = &mut children[child];
-                    let count = left.min(tree.len - start);
-                    if count == tree.len {
-                        children.remove(child);
-                    } else {
-                        self.heap -= tree.heap;
-                        tree.remove_below(start..start + count);
-                        self.heap += tree.heap;
-                        child += 1;
-                    }
-                    (start, left) = (0, left - count);
-                }
-                join_small(children, first, child.saturating_sub(1).max(first));
-                if children.len() == width {
-                    self.len -= range.len();
-                    self.prefix = children[0].prefix;
-                    return;
-                }
-                children.shrink_to_fit();
+        let len = self.len;
+        let children = self.children_mut();
+        let (first, mut start) = route(children, len, range.start);
+        let (mut child, mut left) = (first, range.len());
+        while left > 0 {
+            let count = left.min(children[child].len - start);
+            if count == children[child].len {
+                children.remove(child);
+            } else {
+                children[child].remove_below(start..start + count);
+                child += 1;
             }
+            (start, left) = (0, left - count);
         }
+        for right in (first..=child).rev() {
+            join_if_narrow(children, right);
+        }
+        children.shrink_to_fit();
         self.summarize();
     }
-
-    /// Whether the two would make a node with room to spare, which will not split again at once.
-    fn can_absorb(&self, next: &Self) -> bool {
-        let roomy = |size: usize, limit: usize| size <= limit * 3 / 4;
-        match (&self.node, &next.node) {
-            (Node::Branch(left), Node::Branch(right)) => {
-                roomy(left.len() + right.len(), BRANCH_WIDTH)
-            }
-            _ => roomy(self.len + next.len, LEAF_ITEMS) && roomy(self.heap + next.heap, LEAF_BYTES),
-        }
-    }
-
-    fn absorb(&mut self, next: Self) {
-        match (&mut self.node, next.node) {
-            (Node::Leaf(left), Node::Leaf(right)) => Arc::make_mut(left).append(&right),
-            (Node::Branch(left), Node::Branch(right)) => {
-                let left = Arc::make_mut(left);
-                left.reserve_exact(right.len());
-                left.extend(Arc::unwrap_or_clone(right));
-            }
-            _ => unreachable!("siblings have the same height"),
-        }
-        self.summarize();
-    }
-}
-
-/// `Arc::make_mut`, keeping `heap` true: a copy has no spare capacity.
-#[inline]
-fn unshare<'a>(children: &'a mut Arc<Vec<Tree>>, heap: &mut usize) -> &'a mut Vec<Tree> {
-    let size = |children: &Vec<Tree>| allocation_size(children.capacity() * size_of::<Tree>());
-    let others = take(heap) - size(children);
-    let children = Arc::make_mut(children);
-    *heap = others + size(children);
-    children
 }
 
 /// The child that holds `index` of `len` items, and the index within it. `len` itself belongs to
-/// the last child. Counting from the nearer end makes both ends of a list cheap.
+/// the last child. It counts from the nearer end.
 #[inline]
-fn route(children: &[Tree], len: usize, mut index: usize) -> (usize, usize) {
+fn route<L: Leaf>(children: &[Tree<L>], len: usize, mut index: usize) -> (usize, usize) {
     if index <= len / 2 {
         let mut child = 0;
         while index >= children[child].len {
@@ -275,13 +268,15 @@ fn route(children: &[Tree], len: usize, mut index: usize) -> (usize, usize) {
     }
 }
 
-/// Joins the children `first..=last`, which changed, with each other or their neighbours.
-#[inline]
-fn join_small(children: &mut Vec<Tree>, first: usize, last: usize) {
-    for right in (first.max(1)..=last + 1).rev() {
-        if right < children.len() && children[right - 1].can_absorb(&children[right]) {
-            let next = children.remove(right);
-            children[right - 1].absorb(next);
-        }
+/// Joins the branch at `right` to the one before, if the result would not soon split again.
+fn join_if_narrow<L: Leaf>(children: &mut Vec<Tree<L>>, right: usize) {
+    let Some(left) = right.checked_sub(1) else { return };
+    let width = |child: usize| children.get(child)?.width();
+    if width(left).zip(width(right)).is_some_and(|(a, b)| a + b <= BRANCH_WIDTH * 3 / 4) {
+        let moved = take(children.remove(right).children_mut());
+        let joined = children[left].children_mut();
+        joined.reserve_exact(moved.len());
+        joined.extend(moved);
+        children[left].summarize();
     }
 }

@@ -48,7 +48,7 @@ fn resp3_has_maps_and_pairs() {
 
 #[test]
 fn one_value_named_many_times_is_refused_past_a_gigabyte() {
-    let refusal = "-ERR the command would go over too much data";
+    let refusal = "-ERR too much data for one command: the limit on gathered bytes is 1073741824";
     dialogue(&[
         (&format!("HSET h f {}", "x".repeat(1 << 20)), "1"),
         (&format!("HMGET h{}", " f".repeat(1025)), refusal),

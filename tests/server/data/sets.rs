@@ -62,7 +62,10 @@ fn endless_repetition_is_refused() {
             "SRANDMEMBER s -9999999999",
             "-ERR value is out of range, at most 4194304 picks may repeat",
         ),
-        (&format!("SUNION{}", " s".repeat(5000)), "-ERR the command would go over too much data"),
+        (
+            &format!("SUNION{}", " s".repeat(5000)),
+            "-ERR too much data for one command: the limit on repeated members is 16777216",
+        ),
     ]);
 }
 
