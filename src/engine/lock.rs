@@ -171,6 +171,7 @@ impl<'a> Locked<'a> {
     #[inline]
     fn end_hold(&mut self) -> Option<(Wakeups, Cleanup)> {
         serve_blocked_clients(self);
+        self.shared.flush_aof_buffer();
         self.shared.flush_feed();
         let cleanup = Cleanup::take_from(self);
         let wakeups = self.shared.take_wakeups();

@@ -50,8 +50,8 @@ impl Engine {
         let engine = Arc::new(Self::new(config, logger, durability)?);
         let started = engine
             .spawn("janitor", |engine| engine.janitor.run())
-            .and_then(|()| durability::start(&engine))
-            .and_then(|()| engine.spawn("sweeper", |engine| sweeper::run(engine)));
+            .and_then(|()| engine.spawn("sweeper", |engine| sweeper::run(engine)))
+            .and_then(|()| durability::load(&engine).map(drop));
         if started.is_err() {
             engine.join_threads();
         }
@@ -62,7 +62,10 @@ impl Engine {
     fn new(config: Config, logger: Logger, durability: Durability) -> io::Result<Self> {
         let worker_wakers = (0..config.threads).map(|_| Waker::new()).collect::<Result<_, _>>()?;
         let clock = Arc::new(Clock::default());
-        let state = State::new(config, logger.clone(), clock.clone());
+        let mut state = State::new(config, logger.clone(), clock.clone());
+        if let Some(progress) = durability.progress() {
+            state.shared.begin_loading(progress);
+        }
         Ok(Self {
             traffic: state.shared.stats().traffic().clone(),
             mutex: StateMutex::new(state),
@@ -117,6 +120,7 @@ impl Engine {
         self.stopping.store(true, SeqCst);
         self.lock_even_if_busy().shared.wake_everyone();
         self.janitor.ask(Chore::Stop);
+        self.durability.wake_syncer();
     }
 
     fn join_threads(&self) {

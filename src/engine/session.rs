@@ -106,6 +106,12 @@ impl Session {
         unsent >= most && self.status.class != Class::Replica
     }
 
+    /// How many replies acknowledge writes that the AOF has yet to vouch for.
+    #[inline]
+    pub fn unreleased_writes(&self) -> usize {
+        self.writes.len()
+    }
+
     /// Lets the replies to writes stand, or replaces each with the reason that it was not logged.
     #[inline]
     pub fn release_write_replies(&mut self, logged: &Result<(), String>) {

@@ -71,6 +71,14 @@ pub struct Tally {
     pub sent: usize,
 }
 
+/// Under `appendfsync always`, what a connection's replies are held back for.
+#[derive(Clone, Copy)]
+struct AwaitedSync {
+    aof_position: u64,
+    /// How many of its writes that covers.
+    writes: usize,
+}
+
 pub struct Connection {
     stream: Stream,
     pub session: Session,
@@ -87,6 +95,7 @@ pub struct Connection {
     /// When it last had a request or changed phase.
     progressed_at: Instant,
     soft_limit_timer: SoftLimitTimer,
+    awaited_sync: Option<AwaitedSync>,
 
     // The worker's bookkeeping.
     pub registered: Interest,
@@ -113,6 +122,7 @@ impl Connection {
             active_at: Instant::now(),
             progressed_at: Instant::now(),
             soft_limit_timer: SoftLimitTimer::default(),
+            awaited_sync: None,
             registered: Interest::READ,
             scheduled: false,
         }
@@ -157,10 +167,34 @@ impl Connection {
         self.translated.iter_mut().for_each(|translated| translated.output.trim(keep));
     }
 
-    /// Its requests must wait, for its own reading or for what it is parked on.
+    /// Its requests must wait, for its own reading, for the disk or for what it is parked on.
     #[inline]
     fn is_stalled(&self) -> bool {
-        self.session.status.parked || self.session.is_backlogged(self.unsent())
+        self.session.status.parked
+            || self.awaits_sync()
+            || self.session.is_backlogged(self.unsent())
+    }
+
+    #[inline]
+    pub fn awaits_sync(&self) -> bool {
+        self.awaited_sync.is_some()
+    }
+
+    /// Holds its replies back until the AOF is synced up to `aof_position`, if it has writes that
+    /// no earlier such call covers. True if so.
+    #[inline]
+    pub fn await_sync(&mut self, aof_position: u64) -> bool {
+        let writes = self.session.unreleased_writes();
+        let has_new_writes = writes > self.awaited_sync.map_or(0, |awaited| awaited.writes);
+        if has_new_writes {
+            self.awaited_sync = Some(AwaitedSync { aof_position, writes });
+        }
+        has_new_writes
+    }
+
+    /// Ends the wait if a sync up to `aof_position` covers it. True if so.
+    pub fn end_sync_wait(&mut self, aof_position: u64) -> bool {
+        self.awaited_sync.take_if(|awaited| awaited.aof_position <= aof_position).is_some()
     }
 
     /// Whether it could run a request without any further event.

@@ -4,6 +4,7 @@ mod acceptor;
 mod connection;
 mod listener;
 mod stream;
+mod sync_waiters;
 mod translated;
 mod worker;
 

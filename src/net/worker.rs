@@ -1,7 +1,9 @@
 //! A pool thread. Each round it reads every ready socket, runs their requests in batches under
-//! the lock, hands the AOF to the kernel once, and only then replies.
+//! the lock, hands the AOF to the kernel once, and only then replies. It never waits for a sync:
+//! the connections that must are set aside until theirs has ended.
 
 use super::connection::{Complaint, Connection, Phase, Tally};
+use super::sync_waiters::SyncWaiters;
 use crate::config::Config;
 use crate::engine::{Engine, HOLD_TIME, Locked, TURN_REQUESTS, durability};
 use crate::limit::Limit;
@@ -38,6 +40,7 @@ pub struct Worker {
     departed: Vec<(ClientId, Option<Complaint>)>,
     /// The AOF position that this round's replies depend on, if it took the lock.
     position: Option<u64>,
+    sync_waiters: SyncWaiters,
     /// The last hold of the lock was long, so others go first next time.
     held_long: bool,
     next_tick: Instant,
@@ -63,6 +66,7 @@ impl Worker {
             batch: VecDeque::new(),
             departed: Vec::new(),
             position: None,
+            sync_waiters: SyncWaiters::default(),
             held_long: false,
             next_tick: Instant::now() + TICK,
             hashes: Vec::new(),
@@ -74,12 +78,19 @@ impl Worker {
         let mut now = Instant::now();
         while !engine.is_stopping() {
             let has_connections = self.free_tokens.len() < self.connections.len();
-            let timeout = if self.round.is_empty() && self.departed.is_empty() {
+            let is_idle = self.round.is_empty()
+                && self.departed.is_empty()
+                && !self.sync_waiters.need_a_round();
+            let timeout = if is_idle {
                 has_connections.then(|| self.next_tick - now)
             } else {
                 Some(Duration::ZERO)
             };
             now = self.serve_round(engine, timeout);
+        }
+        // Writes that have run still get their replies.
+        while !self.sync_waiters.is_empty() {
+            self.release_synced(engine, now);
         }
     }
 
@@ -232,6 +243,8 @@ impl Worker {
             let mut serve_own_clients = || {
                 // They are all in the round, from which the next batch is made.
                 self.batch.clear();
+                // Those that ran before the script must not be answered before they are logged.
+                self.run_batch(engine);
                 self.serve_round(engine, Some(Duration::ZERO));
             };
             state.run_turn(&mut connection.session, locked_at, &mut serve_own_clients);
@@ -254,16 +267,55 @@ impl Worker {
     }
 
     fn reply(&mut self, engine: &Engine, now: Instant) {
-        let logged =
-            self.position.take().map_or(Ok(()), |position| durability::commit(engine, position));
+        let position = self.position.take();
+        let logged = position.map_or(Ok(()), |position| durability::write(engine, position));
+        let must_sync = logged.is_ok() && durability::replies_wait_for_sync(engine);
         let mut round = std::mem::take(&mut self.round);
-        round.retain(|&token| self.finish_turn(engine, token, &logged, now));
+        round.retain(|&token| {
+            !self.set_aside_for_sync(token, position, must_sync)
+                && self.finish_turn(engine, token, &logged, now)
+        });
         self.round = round;
+        self.release_synced(engine, now);
 
         let Tally { received, sent } = std::mem::take(&mut self.tally);
         engine.traffic.count(received, sent);
         if Limit::new(self.config.maxmemory_clients).is_exceeded_by(engine.traffic.buffer_bytes()) {
             evict_clients(engine);
+        }
+    }
+
+    /// True if the connection's replies wait for a sync, as of this round or an earlier one.
+    #[inline]
+    fn set_aside_for_sync(&mut self, token: usize, position: Option<u64>, must_sync: bool) -> bool {
+        let Some(connection) = &mut self.connections[token] else { return false };
+        let was_waiting = connection.awaits_sync();
+        if !(must_sync || was_waiting) || connection.phase == Phase::Closed {
+            return false;
+        }
+        if let Some(position) = position.filter(|&position| connection.await_sync(position)) {
+            self.sync_waiters.add(token, position);
+        }
+        // Its socket is ready and nothing can be done about it, so it would wake every round.
+        const NOTHING: Interest = Interest { read: false, write: false };
+        if was_waiting && self.poller.modify(connection.fd(), token, NOTHING).is_ok() {
+            connection.registered = NOTHING;
+        }
+        connection.scheduled = !connection.awaits_sync();
+        connection.awaits_sync()
+    }
+
+    /// Asks for the next sync, or sends the replies that waited for one that has ended.
+    #[inline]
+    fn release_synced(&mut self, engine: &Engine, now: Instant) {
+        let Some((group, synced)) = self.sync_waiters.advance(engine, self.number) else { return };
+        for token in group.tokens {
+            let connection = self.connections[token].as_mut();
+            if connection.is_some_and(|connection| connection.end_sync_wait(group.position))
+                && self.finish_turn(engine, token, &synced, now)
+            {
+                self.round.push(token);
+            }
         }
     }
 

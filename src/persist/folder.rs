@@ -1,21 +1,21 @@
 //! The files of a data folder, and the steps that change them safely.
 
 use super::disk::{Disk, File, Mode, Section, if_found};
-use super::lineage::{COVERAGE_FIELD, Coverage, FORMAT, FORMAT_FIELD};
-use super::rdb;
+use super::lineage::{COVERAGE_FIELD, Coverage, FORMAT_FIELD, SNAPSHOT_FORMAT};
+use super::rdb::{self, ReplicationPoint, WriteOptions};
 use crate::store::Body;
 use std::io::{self, Write};
 use std::sync::Arc;
 
-/// A snapshot is synced in steps of this size, so that a sync of the log never has to wait for
+/// A snapshot is synced in steps of this size, so that a sync of the AOF never has to wait for
 /// the disk to take a whole snapshot.
 const SYNC_STEP: u64 = 8 << 20;
 
 pub struct Names {
     pub snapshot: String,
-    pub log: String,
-    /// Where Redis 7 keeps the parts of its log.
-    pub redis_log_folder: String,
+    pub aof: String,
+    /// Where Redis 7 keeps the parts of its AOF.
+    pub redis_aof_folder: String,
 }
 
 /// Clones share one folder.
@@ -30,12 +30,12 @@ impl Folder {
         Self { disk: Arc::new(disk), names: Arc::new(names) }
     }
 
-    /// The temporary files that a crash left behind.
-    pub fn leftovers(&self) -> io::Result<Vec<String>> {
+    /// The names of the two files whose temporary versions exist. A crash leaves those behind.
+    pub fn with_drafts(&self) -> io::Result<Vec<&str>> {
         let mut found = Vec::new();
-        for name in [draft_name(&self.names.snapshot), draft_name(&self.names.log)] {
-            if self.disk.exists(&name)? {
-                found.push(name);
+        for name in [&self.names.snapshot, &self.names.aof] {
+            if self.disk.exists(&draft_name(name))? {
+                found.push(name.as_str());
             }
         }
         Ok(found)
@@ -43,18 +43,30 @@ impl Folder {
 
     /// Starts the file that will replace `name`.
     pub fn draft(&self, name: &str) -> io::Result<Draft> {
+        self.disk.claim(name)?;
         let file = self.disk.open(&draft_name(name), Mode::Create)?;
         Ok(Draft { disk: self.disk.clone(), name: name.to_owned(), file, renamed: false })
     }
 
-    /// Starts a snapshot, taken at `now` in Unix milliseconds.
-    pub fn draft_snapshot(&self, covers: Option<Coverage>, now: u64) -> io::Result<SnapshotDraft> {
+    /// Starts a snapshot. `covers` is the part of the AOF that it holds.
+    pub fn draft_snapshot(
+        &self,
+        preamble: &Preamble,
+        covers: Option<Coverage>,
+    ) -> io::Result<SnapshotDraft> {
         let draft = self.draft(&self.names.snapshot)?;
-        let (seconds, covers) = ((now / 1000).to_string(), covers.map(|covers| covers.to_string()));
-        let mut aux = vec![(FORMAT_FIELD, FORMAT), ("ctime", &seconds)];
-        aux.extend(covers.as_deref().map(|covers| (COVERAGE_FIELD, covers)));
         let sink = SteadySink { file: draft.file.clone(), size: 0, synced: 0 };
-        Ok(SnapshotDraft { keys: 0, writer: rdb::Writer::new(sink, &aux)?, draft })
+        let mut writer = rdb::Writer::start(sink, preamble.options)?;
+        writer.aux(FORMAT_FIELD, SNAPSHOT_FORMAT)?;
+        writer.aux("ctime", &(preamble.taken_at / 1000).to_string())?;
+        if let Some(covers) = covers {
+            writer.aux(COVERAGE_FIELD, &covers.to_string())?;
+        }
+        if let Some(point) = &preamble.replication_point {
+            writer.replication_point(point)?;
+        }
+        preamble.libraries.iter().try_for_each(|source| writer.function(source))?;
+        Ok(SnapshotDraft { keys: 0, writer, draft })
     }
 
     /// Renames a file or subfolder to a free name ending in `suffix`, and gives that name.
@@ -67,7 +79,7 @@ impl Folder {
     /// Copies a file, then cuts the original to `size`. Gives the copy's name and the bytes cut.
     pub fn copy_and_cut(&self, name: &str, size: u64) -> io::Result<(String, u64)> {
         let original = self.disk.open(name, Mode::Update)?;
-        // The copy sits at the top, where Redis takes it for no part of its log.
+        // The copy sits at the top, where Redis takes it for no part of its AOF.
         let copy_name = self.free_name(name.rsplit('/').next().unwrap_or(name), "damaged")?;
         let mut copy = self.draft(&copy_name)?;
         let whole = original.size()?;
@@ -78,8 +90,9 @@ impl Folder {
         original.sync().map(|()| (copy_name, whole - size))
     }
 
-    pub fn remove_log(&self) -> io::Result<()> {
-        if_found(self.disk.remove(&self.names.log))?;
+    pub fn remove_aof(&self) -> io::Result<()> {
+        self.disk.claim(&self.names.aof)?;
+        if_found(self.disk.remove(&self.names.aof))?;
         self.disk.sync()
     }
 
@@ -93,7 +106,7 @@ impl Folder {
     }
 }
 
-fn draft_name(name: &str) -> String {
+pub fn draft_name(name: &str) -> String {
     format!("{name}.tmp")
 }
 
@@ -124,6 +137,16 @@ impl Drop for Draft {
     }
 }
 
+/// What a snapshot holds besides keys.
+pub struct Preamble {
+    /// In Unix milliseconds.
+    pub taken_at: u64,
+    pub options: WriteOptions,
+    pub replication_point: Option<ReplicationPoint>,
+    /// The source texts of the function libraries.
+    pub libraries: Vec<Arc<[u8]>>,
+}
+
 /// A whole snapshot.
 #[derive(Clone, Copy)]
 pub struct Published {
@@ -147,7 +170,7 @@ impl SnapshotDraft {
     /// Makes this the folder's snapshot, for good.
     pub fn publish(mut self) -> io::Result<Published> {
         let (checksum, size) = (self.writer.finish()?, self.draft.file.size()?);
-        // The log that this snapshot names must be on the disk under its name first.
+        // The AOF that this snapshot names must be on the disk under its name first.
         self.draft.disk.sync()?;
         self.draft.put_in_place()?;
         self.draft.disk.sync()?;

@@ -1,44 +1,89 @@
-//! Finding the parts of a log that Redis 7 wrote.
+//! Finding the parts of an AOF that Redis 7 or later, or Valkey, wrote.
+//!
+//! Several servers may keep theirs in one subfolder. Ours is the one named after `appendfilename`.
 
 use super::disk::{Mode, Section, if_found};
 use super::{Folder, Problem};
 use crate::resp::split_words;
 
 const LARGEST_MANIFEST: u64 = 1 << 20;
+/// What is added to the name of a file of Redis's once its data has been taken over.
+pub const KEPT_SUFFIX: &str = "redis";
 
-/// The files that the manifest lists, in the order in which they load. `None` without a manifest.
-pub fn listed_files(folder: &Folder) -> Result<Option<Vec<String>>, Problem> {
-    let subfolder = &folder.names.redis_log_folder;
+/// Names are relative to the data folder.
+pub struct RedisAof {
+    /// In the order in which they load.
+    pub parts: Vec<String>,
+    /// What to rename once it is loaded. After the first, none of the parts would be found again.
+    pub to_set_aside: Vec<String>,
+}
+
+pub enum Search {
+    Found(RedisAof),
+    /// There is no manifest of our name, and this is one of another.
+    OnlyOther(String),
+    Nothing,
+}
+
+#[derive(Debug, Default, PartialEq)]
+struct Manifest {
+    parts: Vec<String>,
+    superseded: Vec<String>,
+}
+
+pub fn search(folder: &Folder) -> Result<Search, Problem> {
+    let subfolder = &folder.names.redis_aof_folder;
+    let inside = |name: &String| format!("{subfolder}/{name}");
     let names = if_found(folder.disk.list(subfolder)).map_err(Problem::reading(subfolder))?;
     let names = names.unwrap_or_default();
-    let usual = format!("{}.manifest", folder.names.log);
-    let is_manifest = |name: &&String| name.ends_with(".manifest") && !name.starts_with("temp-");
-    let manifest = match names.iter().filter(is_manifest).collect::<Vec<_>>()[..] {
-        [] if !names.iter().any(|name| name.contains(".base.") || name.contains(".incr.")) => {
-            return Ok(None);
+    let manifest_name = format!("{}.manifest", folder.names.aof);
+    if !names.contains(&manifest_name) {
+        if has_lost_manifest(&names, &folder.names.aof) {
+            let what = format!("there is no {manifest_name}");
+            return Err(
+                Problem::new(subfolder, what).remedy("Put it back, or move the folder away")
+            );
         }
-        [only] => only,
-        _ if names.contains(&usual) => &usual,
-        _ => {
-            let remedy = "Set appendfilename as it was for Redis, or move the folder away";
-            return Err(Problem::new(subfolder, format!("there is no {usual}")).remedy(remedy));
-        }
+        let other = names.iter().find(|name| name.ends_with(".manifest"));
+        return Ok(other.map_or(Search::Nothing, |name| Search::OnlyOther(inside(name))));
+    }
+
+    let Manifest { parts, superseded } = read_manifest(folder, &inside(&manifest_name))?;
+    let listed = [&manifest_name].into_iter().chain(&parts).chain(&superseded);
+    let ours: Vec<_> = listed.filter(|name| names.contains(name)).collect();
+    let to_set_aside = if names.iter().all(|name| ours.contains(&name)) {
+        vec![subfolder.clone()]
+    } else {
+        ours.into_iter().map(inside).collect()
     };
-    let path = format!("{subfolder}/{manifest}");
-    let file = folder.disk.open(&path, Mode::Read);
+    Ok(Search::Found(RedisAof { parts: parts.iter().map(inside).collect(), to_set_aside }))
+}
+
+/// Whether there are parts of the AOF `aof_name` whose manifest was never set aside by us.
+fn has_lost_manifest(names: &[String], aof_name: &str) -> bool {
+    let endings = || names.iter().filter_map(|name| name.strip_prefix(aof_name)?.strip_prefix('.'));
+    let is_part = |ending: &str| {
+        let kind = ending.trim_start_matches(|c: char| c.is_ascii_digit());
+        [".base.rdb", ".base.aof", ".incr.aof"].contains(&kind)
+    };
+    let kept_manifest = format!("manifest.{KEPT_SUFFIX}");
+    endings().any(is_part) && !endings().any(|ending| ending.starts_with(&kept_manifest))
+}
+
+fn read_manifest(folder: &Folder, path: &str) -> Result<Manifest, Problem> {
+    let file = folder.disk.open(path, Mode::Read);
     let text = file.and_then(|file| Section(&*file, 0..LARGEST_MANIFEST).into_bytes());
-    let files = parse(&text.map_err(Problem::reading(&path))?).map_err(|line| {
-        Problem::new(&path, format!("line {line} names no part of a log"))
+    parse(&text.map_err(Problem::reading(path))?).map_err(|line| {
+        Problem::new(path, format!("line {line} names no part of an AOF"))
             .remedy("Correct it, or restore the folder from a backup")
-    })?;
-    Ok(Some(files.iter().map(|name| format!("{subfolder}/{name}")).collect()))
+    })
 }
 
 /// The error is the number of a bad line.
-fn parse(manifest: &[u8]) -> Result<Vec<String>, usize> {
-    let manifest = manifest.strip_prefix("\u{feff}".as_bytes()).unwrap_or(manifest);
-    let mut files = Vec::new();
-    for (line, number) in manifest.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii).zip(1..) {
+fn parse(text: &[u8]) -> Result<Manifest, usize> {
+    let text = text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(text);
+    let mut manifest = Manifest::default();
+    for (line, number) in text.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii).zip(1..) {
         if line.is_empty() || line.starts_with(b"#") {
             continue;
         }
@@ -49,13 +94,13 @@ fn parse(manifest: &[u8]) -> Result<Vec<String>, usize> {
         };
         match (field(b"file")?, field(b"type")?) {
             (name, _) if name.contains('/') => return Err(number),
-            (base, "b") => files.insert(0, base.to_owned()),
-            (increment, "i") => files.push(increment.to_owned()),
-            (_superseded, "h") => {}
+            (base, "b") => manifest.parts.insert(0, base.to_owned()),
+            (increment, "i") => manifest.parts.push(increment.to_owned()),
+            (history, "h") => manifest.superseded.push(history.to_owned()),
             _ => return Err(number),
         }
     }
-    if files.is_empty() { Err(1) } else { Ok(files) }
+    if manifest.parts.is_empty() { Err(1) } else { Ok(manifest) }
 }
 
 #[cfg(test)]
@@ -68,7 +113,7 @@ mod tests {
 
     #[test]
     fn the_base_comes_first_and_superseded_files_are_left_out() {
-        assert_eq!(parse(MANIFEST).unwrap(), ["a b", "i"]);
+        assert_eq!(parse(MANIFEST).unwrap().parts, ["a b", "i"]);
     }
 
     #[test]
@@ -78,7 +123,10 @@ mod tests {
         for _ in 0..5000 {
             let mut damaged = MANIFEST.to_vec();
             damaged[rng.random_range(0..MANIFEST.len())] = rng.random();
-            assert!(parse(&damaged).iter().flatten().all(|name| !name.contains('/')));
+            let manifest = parse(&damaged).unwrap_or_default();
+            assert!(
+                manifest.parts.iter().chain(&manifest.superseded).all(|name| !name.contains('/'))
+            );
         }
     }
 }

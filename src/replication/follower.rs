@@ -306,6 +306,9 @@ fn load(source: impl Read, store: &mut Store) -> Result<usize, Stop> {
                 stream_db = checked(str::from_utf8(&value)?.parse().unwrap_or(0))?;
             }
             Item::Aux { .. } => {}
+            Item::Function(_) => {
+                return Err(Stop::Refused("the snapshot holds a function library".into()));
+            }
             Item::Unsupported(what) => {
                 return Err(Stop::Refused(format!("{what}, which Mayfly cannot hold")));
             }

@@ -2,6 +2,7 @@
 
 use crate::bytes::{Bytes, Rope};
 use crate::number::Decimal;
+use crate::persist::aof::Aof;
 use crate::resp::encode_request;
 
 #[derive(Default)]
@@ -18,7 +19,7 @@ pub struct Buffer {
     /// While false, records are dropped.
     enabled: bool,
     pending: Rope,
-    /// Bytes taken so far.
+    /// The position at which `pending` starts.
     taken: u64,
     /// The database that the last record applied to.
     db: Option<usize>,
@@ -36,7 +37,7 @@ impl Buffer {
         self.enabled = enabled;
     }
 
-    /// Bytes recorded since the server started.
+    /// Grows with every record. For the AOF's buffer, it is a position of the AOF.
     #[inline]
     pub fn position(&self) -> u64 {
         self.taken + self.pending.len() as u64
@@ -64,13 +65,9 @@ impl Buffer {
         encode_request(&mut self.pending, words);
     }
 
+    /// Adds what must come before a record for `db`.
     #[inline]
-    fn record<'a>(
-        &mut self,
-        atomic: bool,
-        db: usize,
-        words: impl ExactSizeIterator<Item = Bytes<'a>>,
-    ) {
+    fn prepare(&mut self, atomic: bool, db: usize) {
         if self.db != Some(db) {
             self.db = Some(db);
             self.control(["SELECT".into(), Bytes::Plain(&Decimal::new(db as i64))].into_iter());
@@ -78,7 +75,6 @@ impl Buffer {
         if atomic && !std::mem::replace(&mut self.in_multi, true) {
             self.control(["MULTI".into()].into_iter());
         }
-        encode_request(&mut self.pending, words);
     }
 }
 
@@ -112,17 +108,41 @@ impl Journal {
         db: usize,
         words: impl ExactSizeIterator<Item = Bytes<'a>> + Clone,
     ) {
-        if self.aof_buffer.enabled {
-            self.aof_buffer.record(self.depth > 0, db, words.clone());
+        if !self.aof_buffer.enabled {
+            return self.forward(db, words);
         }
-        self.forward(db, words);
+        self.aof_buffer.prepare(self.depth > 0, db);
+        let records = &mut self.aof_buffer.pending;
+        let (len_before, start) = (records.len(), records.tail().len());
+        encode_request(records, words.clone());
+        if !self.feed.enabled {
+            return;
+        }
+        // Copying is quicker than encoding again, unless a large word is shared rather than copied.
+        if records.len() - len_before == records.tail().len() - start {
+            self.feed.prepare(self.depth > 0, db);
+            self.feed.pending.push(Bytes::Plain(&records.tail()[start..]));
+        } else {
+            self.forward(db, words);
+        }
+    }
+
+    /// Gives the AOF the records that have gathered for it, as one block.
+    #[inline]
+    pub fn append_to(&mut self, aof: &Aof) {
+        let buffer = &mut self.aof_buffer;
+        if !buffer.pending.is_empty() {
+            aof.append(&mut buffer.pending);
+            buffer.taken = aof.appended();
+        }
     }
 
     /// Records something that replicas need and the AOF does not.
     #[inline]
     pub fn forward<'a>(&mut self, db: usize, words: impl ExactSizeIterator<Item = Bytes<'a>>) {
         if self.feed.enabled {
-            self.feed.record(self.depth > 0, db, words);
+            self.feed.prepare(self.depth > 0, db);
+            encode_request(&mut self.feed.pending, words);
         }
     }
 

@@ -53,6 +53,9 @@ impl Shared {
     /// Whether this server removes dead keys now. If not, it only hides them.
     #[inline]
     pub fn removes_due_keys(&self) -> bool {
-        !self.is_replica() && !self.writes_are_paused() && !self.is_busy
+        !self.is_replica()
+            && !self.writes_are_paused()
+            && !self.is_busy
+            && !self.persistence.is_loading()
     }
 }

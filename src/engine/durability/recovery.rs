@@ -1,73 +1,77 @@
-//! Start-up: from the folder's files to a keyspace, and an open log.
+//! Start-up: from the folder's files to a keyspace, and an open AOF.
 
-use super::{flush, saver, unusable};
+use super::{flush, release_spare_claims, saver, unusable};
+use crate::config::Config;
 use crate::engine::{Engine, Replayer};
-use crate::persist::aof::{Batch, Log};
+use crate::log::Logger;
+use crate::persist::aof::{Aof, Batch};
 use crate::persist::rdb::Entry;
 use crate::persist::{self, Dataset, Folder, Found, LoadOptions, Problem};
-use crate::state::{Peer, Role, State};
+use crate::state::{Peer, Role};
 use crate::store::{Body, DueKeys, Key};
 use std::io;
+use std::path::Path;
 use std::sync::Arc;
 
-/// How many keys or commands have their cache misses overlapped.
+/// How many keys or commands have their cache misses overlapped, under one hold of the lock.
 const GROUP: usize = 256;
 
-pub fn recover(engine: &Engine, folder: &Folder) -> io::Result<Arc<Log>> {
-    let config = engine.lock().shared.config().clone();
-    let mut found = load(engine, folder).map_err(|problem| {
+pub fn recover(engine: &Engine, folder: &Folder) -> io::Result<Arc<Aof>> {
+    let (config, logger) = (engine.lock().shared.config().clone(), &engine.logger);
+    point_out_files_in_working_folder(&config, logger);
+    let mut found = load(engine, folder, &config).map_err(|problem| {
         let message = format!("cannot load {}", problem.in_folder(&config.dir));
         io::Error::new(io::ErrorKind::InvalidData, message)
     })?;
-    found.notes.iter().for_each(|note| engine.logger.notice(note));
-    found.warnings.iter().for_each(|warning| engine.logger.warning(warning));
+    if engine.is_stopping() {
+        return Err(io::ErrorKind::Interrupted.into());
+    }
+    found.notes.iter().for_each(|note| logger.notice(note));
+    found.warnings.iter().for_each(|warning| logger.warning(warning));
     if found.notes.is_empty() {
-        engine.logger.notice(format_args!("Found nothing to load in {}", config.dir.display()));
+        logger.notice(format_args!("Found nothing to load in {}", config.dir.display()));
     }
 
     // Better to learn now than at the first snapshot that the folder takes no new files.
     let probe = || folder.draft(&config.dbfilename).map(drop);
     let take_snapshot = || saver::write(engine, folder, saver::fix_moment(engine), None);
-    let log = persist::start(folder, &mut found, config.appendonly, &engine.logger, take_snapshot)
-        .and_then(|log| if config.save.is_empty() { Ok(log) } else { probe().map(|()| log) })
+    let aof = persist::start(folder, &mut found, config.appendonly, logger, take_snapshot)
+        .and_then(|aof| if config.save.is_empty() { Ok(aof) } else { probe().map(|()| aof) })
         .map_err(|error| unusable(&config, &error))?;
-    let log = engine.durability.log.get_or_init(|| Arc::new(log));
-
-    let mut state = engine.lock();
-    state.shared.journal_mut().aof_buffer_mut().set_enabled(config.appendonly);
-    state.shared.persistence_mut().log = Some(log.clone());
-    state.shared.persistence_mut().keys_loaded = found.keys;
-    state.shared.persistence_mut().snapshot_size =
-        found.snapshot.map_or(0, |snapshot| snapshot.size);
-    remove_dead_keys(&mut state);
-    drop(state);
+    release_spare_claims(&aof, &config);
+    let aof = engine.durability.aof.get_or_init(|| Arc::new(aof));
+    engine.lock().finish_loading(aof.clone(), &found);
     flush(engine);
-    Ok(log.clone())
+    Ok(aof.clone())
 }
 
-/// Nothing expires while loading, since a later record may extend a key's life. Now it does,
-/// through the journal like any other expiry.
-fn remove_dead_keys(state: &mut State) {
-    if state.shared.removes_due_keys() {
-        let swept = state.maintain(|store| store.sweep_sample(store.totals().deadlines));
-        state.shared.persistence_mut().keys_expired_at_load = swept.removed as u64;
+/// Redis's `dir` is the working folder by default, and ours is not.
+fn point_out_files_in_working_folder(config: &Config, logger: &Logger) {
+    if config.is_given("dir") {
+        return;
     }
-    state.store.reset_counters();
-    state.shared.stats_mut().reset();
+    let names = [&config.dbfilename, &config.appendfilename, &config.appenddirname];
+    for name in names.into_iter().filter(|name| Path::new(name).exists()) {
+        logger.warning(format_args!(
+            "./{name} is not loaded, as dir is {} by default. To load it, start with --dir .",
+            config.dir.display()
+        ));
+    }
 }
 
 /// Fills the keyspace from the folder, and changes no file.
-pub fn load(engine: &Engine, folder: &Folder) -> Result<Found, Problem> {
-    let mut state = engine.lock();
+pub fn load(engine: &Engine, folder: &Folder, config: &Config) -> Result<Found, Problem> {
     let options = LoadOptions {
-        prefer_redis_log: state.shared.config().appendonly,
-        skip_unsupported: state.shared.config().skip_unsupported_values,
-        logger: engine.logger.clone(),
+        appendonly: config.appendonly,
+        appendonly_is_given: config.is_given("appendonly"),
+        skip_unsupported: config.skip_unsupported_values,
+        progress: &engine.durability.progress,
+        is_cancelled: &|| engine.is_stopping(),
+        logger: &engine.logger,
     };
-    let replayer = Replayer::new(&mut state, Role::Replay, Peer::default());
+    let replayer = Replayer::new(&mut engine.lock(), Role::Replay, Peer::default());
     let mut keyspace =
-        Keyspace { engine, replayer, databases: state.store.databases(), entries: Vec::new() };
-    drop(state);
+        Keyspace { engine, replayer, databases: config.databases, entries: Vec::new() };
     let found = persist::load(folder, &options, &mut keyspace);
     keyspace.store_entries();
     engine.lock().shared.remove_client(keyspace.replayer.id());
@@ -88,7 +92,7 @@ impl Keyspace<'_> {
         let Some(&(first_db, ..)) = self.entries.first() else { return };
         let hashes: Vec<_> =
             self.entries.iter().map(|(_, body, _)| crate::hash::keyed(body.key())).collect();
-        let (store, mut key) = (&mut self.engine.lock().store, Vec::new());
+        let (store, mut key) = (&mut self.engine.lock_politely().store, Vec::new());
         store.warm(first_db, &mut hashes.clone());
         store.due_keys = DueKeys::Keep;
         for ((db, body, deadline), hash) in self.entries.drain(..).zip(hashes) {
@@ -115,11 +119,15 @@ impl Dataset for Keyspace<'_> {
         Ok(())
     }
 
+    fn add_library(&mut self, _source: &[u8]) -> Result<(), String> {
+        Err("Mayfly does not support functions".into())
+    }
+
     fn replay(&mut self, batch: &Batch, from: usize) -> Result<(), (usize, String)> {
         self.store_entries();
-        let mut state = self.engine.lock();
         (from..batch.len()).step_by(GROUP).try_for_each(|start| {
             let group = (start..batch.len().min(start + GROUP)).map(|index| batch.request(index));
+            let mut state = self.engine.lock_politely();
             self.replayer.run(&mut state, group).map_err(|(index, error)| (start + index, error))
         })
     }

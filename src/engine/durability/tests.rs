@@ -1,11 +1,11 @@
 //! One scripted run, repeated with each of its disk operations failing or crashing in turn.
 //! The test stands in for the engine's threads, so every run is the same up to its fault.
 
-use super::{Durability, commit, dataset_replaced, logging, recovery, saver};
+use super::{Durability, commit, dataset_replaced, flush, recovery, saver, syncer};
 use crate::config::{Config, Fsync};
 use crate::engine::{Engine, Replayer};
 use crate::log::Logger;
-use crate::persist::aof::Log;
+use crate::persist::aof::Aof;
 use crate::persist::disk::fake::FakeDisk;
 use crate::persist::rdb;
 use crate::resp::{Arg, Request};
@@ -25,10 +25,10 @@ enum Step {
     Second,
     /// `BGSAVE`, and a write before the saver gets to it.
     Snapshot,
-    Log(bool),
+    Aof(bool),
     /// A write that bypasses the journal, as a replica's full sync does.
     FullSync,
-    /// `kill -9`, and a start with the log on or off.
+    /// `kill -9`, and a start with the AOF on or off.
     Restart(bool),
 }
 
@@ -37,7 +37,7 @@ const SCRIPT: &[Step] = {
     use Step::*;
     &[
         Restart(true), Write, Second, Write, Snapshot, Write, Snapshot, Restart(true), Write,
-        Log(false), Write, Log(true), Write, FullSync, Write, Restart(false), Write,
+        Aof(false), Write, Aof(true), Write, FullSync, Write, Restart(false), Write,
         Snapshot, Write, Restart(true), Write, Second, Second, Second, Write,
     ]
 };
@@ -45,7 +45,7 @@ const SCRIPT: &[Step] = {
 /// An engine without threads. Its history is a series of numbered transactions.
 struct Node {
     engine: Engine,
-    log: Arc<Log>,
+    aof: Arc<Aof>,
     acknowledged: AtomicUsize,
 }
 
@@ -71,8 +71,8 @@ impl Node {
         };
         let durability = Durability::on(disk.clone(), &config);
         let engine = Engine::new(config, Logger::default(), durability)?;
-        let log = recovery::recover(&engine, engine.durability.folder.as_ref().unwrap())?;
-        let node = Self { engine, log, acknowledged: 0.into() };
+        let aof = recovery::recover(&engine, engine.durability.folder.as_ref().unwrap())?;
+        let node = Self { engine, aof, acknowledged: 0.into() };
         node.acknowledged.store(node.applied(), SeqCst);
         Ok(node)
     }
@@ -115,7 +115,7 @@ impl Node {
     }
 
     fn is_logging(&self) -> bool {
-        self.log.is_open() && !self.log.is_staged()
+        self.aof.is_open() && !self.aof.is_staged()
     }
 }
 
@@ -128,20 +128,36 @@ struct Run {
     survive_power_cut: usize,
 }
 
+/// Who wrote the folder that a run starts from. It holds one transaction.
+#[derive(Clone, Copy, Debug)]
+enum Author {
+    /// An AOF, and a snapshot that is out of date.
+    Redis,
+    /// An AOF without checksums.
+    Format1,
+}
+
 impl Run {
-    /// Starts from Redis's files: a log of one transaction, and a snapshot that is out of date.
-    fn new(policy: Fsync) -> Self {
+    fn new(author: Author, policy: Fsync) -> Self {
         let word = |word: &str| format!("${}\r\n{word}\r\n", word.len());
         let record = |line: String| {
             format!("*{}\r\n", line.split(' ').count())
                 + &line.split(' ').map(word).collect::<String>()
         };
         let mut snapshot = Vec::new();
-        let mut writer = rdb::Writer::new(&mut snapshot, &[]).unwrap();
+        let mut writer = rdb::Writer::start(&mut snapshot, Default::default()).unwrap();
         writer.entry(1, b"trail", ValueRef::String(b"outdated"), None).unwrap();
         writer.finish().unwrap();
-        let log = transaction(1).map(record).concat().into_bytes();
-        let disk = FakeDisk::with_files([("appendonly.aof", log), ("dump.rdb", snapshot)]);
+        let aof = transaction(1).map(record).concat().into_bytes();
+        let disk = match author {
+            Author::Redis => {
+                FakeDisk::with_files([("appendonly.aof", aof), ("dump.rdb", snapshot)])
+            }
+            Author::Format1 => {
+                let header = b"#mayfly format=1 log=0123456789abcdef follows=nothing\r\n";
+                FakeDisk::with_files([("appendonly.aof", [&header[..], &aof].concat())])
+            }
+        };
         Self { disk, policy, node: None, survive_kill: 1, survive_power_cut: 1 }
     }
 
@@ -158,7 +174,7 @@ impl Run {
             if always {
                 // This writer gets as far as waiting for the sync in progress.
                 node.execute();
-                logging::flush(&node.engine);
+                flush(&node.engine);
             } else {
                 node.write();
             }
@@ -171,7 +187,7 @@ impl Run {
         }
         let Some(node) = self.node.clone() else { return };
         let (engine, before) = (&node.engine, node.acknowledged.load(SeqCst));
-        let saves = engine.lock().shared.persistence().saves;
+        let saves = engine.lock().shared.persistence().snapshots().history().saves;
         match step {
             Step::Restart(_) => {}
             Step::Write => {
@@ -181,7 +197,7 @@ impl Run {
             }
             Step::Second => {
                 engine.clock.shift(2_000_000);
-                logging::sync_round(engine, self.policy);
+                syncer::sync_round(engine);
                 if node.is_logging() && self.policy != Fsync::Never {
                     self.survive_power_cut = self.survive_power_cut.max(before);
                 }
@@ -189,26 +205,24 @@ impl Run {
             Step::Snapshot => {
                 let mut state = engine.lock();
                 let State { store, shared } = &mut *state;
-                shared.start_snapshot(store, Purpose::SAVE);
+                shared.try_start_snapshot(store, Purpose::Save);
                 drop(state);
                 node.write();
             }
-            Step::Log(appendonly) => {
+            Step::Aof(appendonly) => {
                 let State { store, shared } = &mut *engine.lock();
                 shared.reconfigure(store, Config { appendonly, ..Config::clone(shared.config()) });
             }
             Step::FullSync => {
-                let logs = std::mem::replace(
-                    &mut engine.lock().shared.journal().aof_buffer().is_enabled(),
-                    false,
-                );
+                let logs = engine.lock().shared.journal().aof_buffer().is_enabled();
+                engine.lock().shared.journal_mut().aof_buffer_mut().set_enabled(false);
                 node.execute();
                 engine.lock().shared.journal_mut().aof_buffer_mut().set_enabled(logs);
                 dataset_replaced(&mut engine.lock());
             }
         }
-        while saver::step(engine, &node.log).is_none() {}
-        if engine.lock().shared.persistence().saves > saves {
+        while saver::step(engine, &node.aof).is_none() {}
+        if engine.lock().shared.persistence().snapshots().history().saves > saves {
             self.survive_power_cut = self.survive_power_cut.max(before);
         }
         let logged = if node.is_logging() { node.acknowledged.load(SeqCst) } else { 0 };
@@ -229,9 +243,12 @@ impl Run {
     }
 }
 
+type Setup = (Author, Fsync);
+
 /// Runs the script with these operations failing. Gives the run if it got that far.
-fn run_with_fault(policy: Fsync, fault: Range<usize>) -> Option<Run> {
-    let (mut run, mut rng) = (Run::new(policy), SmallRng::seed_from_u64(fault.start as u64));
+fn run_with_fault((author, policy): Setup, fault: Range<usize>) -> Option<Run> {
+    let (mut run, mut rng) =
+        (Run::new(author, policy), SmallRng::seed_from_u64(fault.start as u64));
     run.disk.fail(fault.clone());
     let mut steps_since_fault = 0;
     for (index, &step) in SCRIPT.iter().enumerate() {
@@ -240,7 +257,7 @@ fn run_with_fault(policy: Fsync, fault: Range<usize>) -> Option<Run> {
         if (1..=3).contains(&steps_since_fault) || index + 1 == SCRIPT.len() {
             run.check_recovery(
                 &mut rng,
-                &format!("{policy:?}, operations {fault:?}, step {index} ({step:?})"),
+                &format!("{author:?}, {policy:?}, operations {fault:?}, step {index} ({step:?})"),
             );
         }
         if steps_since_fault > 0 && fault.end == usize::MAX {
@@ -250,28 +267,40 @@ fn run_with_fault(policy: Fsync, fault: Range<usize>) -> Option<Run> {
     (steps_since_fault > 0).then_some(run)
 }
 
-fn for_each_policy_and_operation(test: impl Fn(Fsync, usize) -> Option<()>) {
+/// After this many operations, a run goes the same way whoever wrote the folder.
+const CHANGE_OVER_FROM_FORMAT_1: usize = 40;
+
+fn for_each_setup_and_operation(test: impl Fn(Setup, usize) -> Option<()>) {
     for policy in [Fsync::Always, Fsync::EverySecond, Fsync::Never] {
-        let operations = (0..).map_while(|operation| test(policy, operation)).count();
+        let operations = (0..).map_while(|first| test((Author::Redis, policy), first)).count();
         assert!(operations > 100, "{operations}");
+        for first in 0..CHANGE_OVER_FROM_FORMAT_1 {
+            test((Author::Format1, policy), first).unwrap();
+        }
     }
 }
 
 #[test]
+fn the_first_step_of_a_run_replaces_an_aof_of_format_1() {
+    let mut run = Run::new(Author::Format1, Fsync::Always);
+    run.take(SCRIPT[0]);
+    assert!(run.disk.files()["appendonly.aof"].starts_with(b"#mayfly format=2 "));
+    assert!(run.disk.operations() < CHANGE_OVER_FROM_FORMAT_1);
+}
+
+#[test]
 fn a_crash_at_any_operation_leaves_a_prefix_with_all_that_was_promised() {
-    for_each_policy_and_operation(|policy, first| {
-        run_with_fault(policy, first..usize::MAX).map(drop)
-    });
+    for_each_setup_and_operation(|setup, first| run_with_fault(setup, first..usize::MAX).map(drop));
 }
 
 #[test]
 fn after_failures_at_any_operation_promises_hold_and_writes_resume() {
-    for_each_policy_and_operation(|policy, first| {
-        let mut run = run_with_fault(policy, first..first + 1 + first % 3)?;
+    for_each_setup_and_operation(|setup, first| {
+        let mut run = run_with_fault(setup, first..first + 1 + first % 3)?;
         run.disk.fail(0..0);
         run.take(Step::Second);
         let node = run.node.unwrap();
-        assert!(node.is_logging() && node.write().is_some(), "{policy:?}, operation {first}");
+        assert!(node.is_logging() && node.write().is_some(), "{setup:?}, operation {first}");
         Some(())
     });
 }

@@ -1,4 +1,4 @@
-//! A file that holds the journal from some position on.
+//! A file that holds the blocks from some position on.
 
 use crate::bytes::Rope;
 use crate::persist::disk::{File, Section};
@@ -11,9 +11,9 @@ const GATHER: usize = 128 << 10;
 #[derive(Clone)]
 pub struct Segment {
     pub file: File,
-    /// The journal position of the first record that belongs here.
+    /// The position of the first block that belongs here.
     pub first: u64,
-    /// Where in the file that record goes.
+    /// Where in the file that block goes.
     pub start: u64,
 }
 

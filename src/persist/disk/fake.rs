@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 use std::io::{self, ErrorKind};
 use std::ops::Range;
 use std::sync::{Arc, Mutex, MutexGuard};
+use std::time::SystemTime;
 
 /// Clones share one folder.
 #[derive(Clone, Default)]
@@ -170,11 +171,22 @@ impl Disk for FakeDisk {
         contents.unsynced_changes.clear();
         Ok(())
     }
+
+    /// The fake has one user.
+    fn claim(&self, _: &str) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn release(&self, _: &str) {}
 }
 
 impl DiskFile for FakeFile {
     fn size(&self) -> io::Result<u64> {
         Ok(self.0.contents().inodes[self.1].bytes.len() as u64)
+    }
+
+    fn modified(&self) -> io::Result<SystemTime> {
+        Ok(SystemTime::UNIX_EPOCH)
     }
 
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {

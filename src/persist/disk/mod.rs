@@ -9,6 +9,7 @@ pub use real::RealDisk;
 use std::io::{self, ErrorKind, Read};
 use std::ops::Range;
 use std::sync::Arc;
+use std::time::SystemTime;
 
 pub type File = Arc<dyn DiskFile>;
 
@@ -29,11 +30,16 @@ pub trait Disk: Send + Sync {
     fn rename(&self, from: &str, to: &str) -> io::Result<()>;
     fn remove(&self, name: &str) -> io::Result<()>;
     fn sync(&self) -> io::Result<()>;
+    /// Keeps other servers from claiming this name, until it is released or the process ends.
+    /// Fails with `ResourceBusy` if one of them has it.
+    fn claim(&self, name: &str) -> io::Result<()>;
+    fn release(&self, name: &str);
 }
 
 /// An open file. Changes to it last only once it is synced.
 pub trait DiskFile: Send + Sync {
     fn size(&self) -> io::Result<u64>;
+    fn modified(&self) -> io::Result<SystemTime>;
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<usize>;
     /// A failure may leave the first part of `bytes` written.
     fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()>;

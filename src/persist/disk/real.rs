@@ -1,24 +1,30 @@
 //! The operating system's files.
 
 use super::{Disk, DiskFile, File, Mode};
-use std::fs::{self, TryLockError};
-use std::io;
+use crate::persist::crc32c::crc32c;
+use crate::sys::folder_lock::FolderLock;
+use std::collections::HashMap;
+use std::fs;
+use std::io::{self, ErrorKind};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::SystemTime;
 
 pub struct RealDisk {
     path: PathBuf,
     folder: fs::File,
+    /// By file name.
+    claims: Mutex<HashMap<String, FolderLock>>,
 }
 
 impl RealDisk {
     pub fn open(path: &Path) -> io::Result<Self> {
         let folder = fs::File::open(path)?;
         if !folder.metadata()?.is_dir() {
-            return Err(io::ErrorKind::NotADirectory.into());
+            return Err(ErrorKind::NotADirectory.into());
         }
-        Ok(Self { path: path.canonicalize()?, folder })
+        Ok(Self { path: path.canonicalize()?, folder, claims: Mutex::default() })
     }
 
     /// Opens the folder, making it first if need be.
@@ -35,24 +41,18 @@ impl RealDisk {
         Self::open(path)
     }
 
-    /// Claims the folder until this is dropped. The lock is on the folder itself, so it leaves
-    /// no file behind and ends with the process.
-    pub fn locked(self) -> io::Result<Self> {
-        match self.folder.try_lock() {
-            Ok(()) => Ok(self),
-            Err(TryLockError::WouldBlock) => {
-                Err(io::Error::new(io::ErrorKind::ResourceBusy, "another server is using it"))
-            }
-            Err(TryLockError::Error(error)) => Err(error),
-        }
+    fn claims(&self) -> MutexGuard<'_, HashMap<String, FolderLock>> {
+        self.claims.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-impl Drop for RealDisk {
-    /// Closing is not enough: a child that another thread has just forked shares the lock.
-    fn drop(&mut self) {
-        let _ = self.folder.unlock();
-    }
+/// Some file systems, such as shared folders and network mounts, cannot sync a folder at all.
+/// There a rename is as durable as it will get.
+fn sync_folder(folder: &fs::File) -> io::Result<()> {
+    folder.sync_all().or_else(|error| match error.kind() {
+        ErrorKind::InvalidInput | ErrorKind::Unsupported => Ok(()),
+        _ => Err(error),
+    })
 }
 
 impl Disk for RealDisk {
@@ -75,7 +75,12 @@ impl Disk for RealDisk {
     }
 
     fn rename(&self, from: &str, to: &str) -> io::Result<()> {
-        fs::rename(self.path.join(from), self.path.join(to))
+        fs::rename(self.path.join(from), self.path.join(to))?;
+        // A sync of the folder does not reach into a subfolder.
+        match to.rsplit_once('/') {
+            Some((subfolder, _)) => sync_folder(&fs::File::open(self.path.join(subfolder))?),
+            None => Ok(()),
+        }
     }
 
     fn remove(&self, name: &str) -> io::Result<()> {
@@ -83,13 +88,39 @@ impl Disk for RealDisk {
     }
 
     fn sync(&self) -> io::Result<()> {
-        self.folder.sync_all()
+        sync_folder(&self.folder)
     }
+
+    fn claim(&self, name: &str) -> io::Result<()> {
+        let mut claims = self.claims();
+        if !claims.contains_key(name) {
+            let number = crc32c(0, name.as_bytes());
+            let lock = FolderLock::try_take(fs::File::open(&self.path)?, number)?;
+            claims.insert(name.to_owned(), lock.ok_or_else(|| in_use(name))?);
+        }
+        Ok(())
+    }
+
+    fn release(&self, name: &str) {
+        self.claims().remove(name);
+    }
+}
+
+fn in_use(name: &str) -> io::Error {
+    let message = format!(
+        "another server is using {name}. Give each server its own dir, or its own dbfilename and \
+         appendfilename"
+    );
+    io::Error::new(ErrorKind::ResourceBusy, message)
 }
 
 impl DiskFile for fs::File {
     fn size(&self) -> io::Result<u64> {
         Ok(self.metadata()?.len())
+    }
+
+    fn modified(&self) -> io::Result<SystemTime> {
+        self.metadata()?.modified()
     }
 
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {
@@ -106,5 +137,20 @@ impl DiskFile for fs::File {
 
     fn sync(&self) -> io::Result<()> {
         self.sync_data()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use std::os::fd::OwnedFd;
+
+    #[test]
+    fn a_folder_that_cannot_be_synced_is_no_error() {
+        // A pipe answers a sync as such a folder does.
+        let (reader, _writer) = io::pipe().unwrap();
+        let unsyncable = fs::File::from(OwnedFd::from(reader));
+        assert!(unsyncable.sync_all().is_err());
+        sync_folder(&unsyncable).unwrap();
     }
 }

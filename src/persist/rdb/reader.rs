@@ -15,6 +15,8 @@ pub enum Item {
         value: Vec<u8>,
     },
     Entry(Entry),
+    /// The source text of a function library.
+    Function(Vec<u8>),
     /// Something that we cannot hold. It has been stepped over, so reading may go on.
     Unsupported(Unsupported),
 }
@@ -115,9 +117,7 @@ impl<R: Read> Reader<R> {
                     self.point_fields.note(&name, &value);
                     return Ok(Some(Item::Aux { name, value }));
                 }
-                opcode::FUNCTION => {
-                    return input.string().and_then(|_| unsupported(None, "a function library"));
-                }
+                opcode::FUNCTION => return Ok(Some(Item::Function(input.string()?))),
                 opcode::MODULE_AUX => {
                     return skip::module_data(input).and(unsupported(None, "a module's data"));
                 }

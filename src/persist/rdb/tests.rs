@@ -58,6 +58,7 @@ fn read_all(source: &mut &[u8]) -> Result<Vec<String>, Error> {
             Item::Aux { name, value } => {
                 format!("{}: {}", name.escape_ascii(), value.escape_ascii())
             }
+            Item::Function(source) => format!("library {}", source.escape_ascii()),
             Item::Unsupported(value) => value.to_string(),
             Item::Entry(Entry { db, key, value, deadline }) => {
                 format!("{db} {} {deadline:?} {}", key.escape_ascii(), describe(&value))

@@ -3,15 +3,18 @@
 use super::*;
 use std::process::Command;
 
-/// A snapshot with `a` = 1, and a log that takes it to 4. Also gives the offset of the second
-/// of the log's three writes.
-fn snapshot_and_log() -> (Folder, usize) {
+/// The line before each block of the AOF.
+const CHECKSUM_LINE: usize = "#0000000000 00000000 00000000\r\n".len();
+
+/// A snapshot with `a` = 1, and an AOF that takes it to 4. Also gives the offset of the block
+/// with the second of the AOF's three writes.
+fn snapshot_and_aof() -> (Folder, usize) {
     let folder = Folder::new();
     folder.run(
         &[],
         &[("SET a 1", "OK"), ("SAVE", "OK"), ("INCR a", "2"), ("INCR a", "3"), ("INCR a", "4")],
     );
-    let offset = folder.read(LOG).len() - 2 * record("INCR a").len();
+    let offset = folder.read(AOF).len() - 2 * (CHECKSUM_LINE + record("INCR a").len());
     (folder, offset)
 }
 
@@ -23,18 +26,18 @@ fn check(folder: &Folder, more: &[&str]) -> (bool, String) {
 }
 
 #[test]
-fn a_log_cut_at_any_byte_keeps_whole_writes_and_takes_new_ones() {
+fn an_aof_cut_at_any_byte_keeps_whole_writes_and_takes_new_ones() {
     let folder = Folder::new();
     let (server, mut client) = folder.start(&[]);
     let mut ends = Vec::new();
     for lines in [&["SET a 0"][..], &["INCR a"], &["MULTI", "INCR a", "INCR b", "EXEC"]] {
         client.run_all(lines.iter().map(|line| line.to_string()));
-        ends.push(folder.read(LOG).len());
+        ends.push(folder.read(AOF).len());
     }
     drop(server);
-    let log = folder.read(LOG);
+    let aof = folder.read(AOF);
     for cut in ends[0]..=ends[2] {
-        folder.write(LOG, &log[..cut]);
+        folder.write(AOF, &aof[..cut]);
         let a = ends[1..].iter().filter(|&&end| end <= cut).count();
         let b = if a == 2 { "1" } else { "nil" };
         folder.run(&[], &[("SET new v", "OK")]);
@@ -44,42 +47,71 @@ fn a_log_cut_at_any_byte_keeps_whole_writes_and_takes_new_ones() {
 }
 
 #[test]
-fn zeros_after_the_log_and_temporary_files_are_cleared_away() {
-    let (folder, _) = snapshot_and_log();
-    let log = folder.read(LOG);
-    folder.write(LOG, [&log[..], &[0; 4096]].concat());
+fn zeros_after_the_aof_and_temporary_files_are_cleared_away() {
+    let (folder, _) = snapshot_and_aof();
+    let aof = folder.read(AOF);
+    folder.write(AOF, [&aof[..], &[0; 4096]].concat());
     folder.write("dump.rdb.tmp", "REDIS");
     folder.write("appendonly.aof.tmp", "#");
     folder.run(&[], &[("GET a", "4")]);
     assert!(folder.messages.text().contains("last 4096 bytes"));
-    assert_eq!((folder.read(LOG), folder.names().len()), (log, 2));
+    assert_eq!((folder.read(AOF), folder.names().len()), (aof, 2));
+}
+
+/// The AOF is damaged from `offset` on, and before that it takes `a` to 2.
+#[track_caller]
+fn expect_refusal_until_repaired(folder: &Folder, offset: usize) {
+    let (damaged, place) = (folder.read(AOF), format!("{AOF}, offset {offset}:"));
+    folder.expect_refusal(&[&place, "--repair"]);
+    let (healthy, report) = check(folder, &[]);
+    assert!(!healthy && report.contains(&place) && folder.read(AOF) == damaged, "{report}");
+
+    let (healthy, report) = check(folder, &["--repair"]);
+    let dropped = format!("dropped {} bytes", damaged.len() - offset);
+    assert!(healthy && report.contains(&dropped), "{report}");
+    assert_eq!(folder.read("appendonly.aof.damaged"), damaged);
+    folder.run(&[], &[("GET a", "2")]);
 }
 
 #[test]
-fn damage_in_the_middle_refuses_to_start_until_it_is_repaired() {
+fn a_changed_byte_is_located_and_refuses_to_start_until_it_is_repaired() {
+    let (folder, offset) = snapshot_and_aof();
+    let mut aof = folder.read(AOF);
+    let key = offset + CHECKSUM_LINE + record("INCR a").len() - "a\r\n".len();
+    aof[key] = b'b';
+    folder.write(AOF, aof);
+    folder.expect_refusal(&[&format!("the byte at offset {key} has changed")]);
+    expect_refusal_until_repaired(&folder, offset);
+}
+
+#[test]
+fn no_byte_of_the_aof_can_change_unnoticed() {
+    let (folder, _) = snapshot_and_aof();
+    let aof = folder.read(AOF);
+    for at in 0..aof.len() {
+        let mut damaged = aof.clone();
+        damaged[at] ^= 1 << (at % 8);
+        folder.write(AOF, damaged);
+        folder.expect_refusal(&["appendonly.aof, offset"]);
+    }
+}
+
+#[test]
+fn without_checksums_a_broken_record_refuses_to_start_until_it_is_repaired() {
+    let header = b"#mayfly format=1 log=0123456789abcdef follows=nothing\r\n";
+    let good = [&header[..], &record("SET a 2")].concat();
     for broken in
         [&b"*2\r\n$4\r\nINCR!\r\n"[..], b"*2\r\n$4\r\nINCR\r\n$900\r\na\r\n", &record("UNKNOWN a")]
     {
-        let (folder, offset) = snapshot_and_log();
-        let log = folder.read(LOG);
-        let damaged = [&log[..offset], broken, &log[offset..]].concat();
-        folder.write(LOG, &damaged);
-        let place = format!("{LOG}, offset {offset}");
-        folder.expect_refusal(&[&place, "--repair"]);
-        let (healthy, report) = check(&folder, &[]);
-        assert!(!healthy && report.contains(&place) && folder.read(LOG) == damaged, "{report}");
-
-        let (healthy, report) = check(&folder, &["--repair"]);
-        let dropped = format!("dropped {} bytes", damaged.len() - offset);
-        assert!(healthy && report.contains(&dropped), "{report}");
-        assert_eq!(folder.read("appendonly.aof.damaged"), damaged);
-        folder.run(&[], &[("GET a", "2")]);
+        let folder = Folder::new();
+        folder.write(AOF, [&good[..], broken, &record("INCR a")].concat());
+        expect_refusal_until_repaired(&folder, good.len());
     }
 }
 
 #[test]
 fn a_bad_or_missing_snapshot_refuses_to_start() {
-    let (folder, _) = snapshot_and_log();
+    let (folder, _) = snapshot_and_aof();
     let mut snapshot = folder.read(SNAPSHOT);
     let value = snapshot.len() - 10;
     snapshot[value] ^= 1;
@@ -94,13 +126,13 @@ fn a_bad_or_missing_snapshot_refuses_to_start() {
 }
 
 #[test]
-fn a_log_of_another_format_or_with_a_damaged_first_line_is_refused() {
-    let (folder, _) = snapshot_and_log();
-    let log = String::from_utf8(folder.read(LOG)).unwrap();
-    folder.write(LOG, log.replace("format=1", "format=2"));
-    folder.expect_refusal(&[LOG, "format \"2\""]);
-    folder.write(LOG, log.replace("#mayfly", "#mayflx"));
-    folder.expect_refusal(&[LOG, "first line"]);
+fn an_aof_of_another_format_or_with_a_damaged_first_line_is_refused() {
+    let (folder, _) = snapshot_and_aof();
+    let aof = String::from_utf8(folder.read(AOF)).unwrap();
+    folder.write(AOF, aof.replace("format=2", "format=3"));
+    folder.expect_refusal(&[AOF, "format \"3\""]);
+    folder.write(AOF, aof.replace("#mayfly", "#mayflx"));
+    folder.expect_refusal(&[AOF, "first line"]);
 }
 
 #[test]
@@ -108,60 +140,34 @@ fn keys_beyond_the_last_database_are_never_dropped_quietly() {
     let folder = Folder::new();
     let more = [("databases", "32")];
     folder.run(&more, &[("SELECT 20", "OK"), ("SET a 1", "OK")]);
-    folder.expect_refusal(&[LOG, "databases setting"]);
+    folder.expect_refusal(&[AOF, "databases setting"]);
     folder.run(&more, &[("SAVE", "OK")]);
     folder.expect_refusal(&[SNAPSHOT, "database 20"]);
 }
 
 #[test]
 fn a_check_runs_beside_the_server_and_a_repair_does_not() {
-    let (folder, _) = snapshot_and_log();
+    let (folder, _) = snapshot_and_aof();
     let _running = folder.start(&[]);
     let (healthy, report) = check(&folder, &[]);
-    let facts = ["Loaded 1 keys from dump.rdb", "Replayed 4 commands", "holds 1 keys"];
+    let facts = ["Loaded 1 key from dump.rdb", "Replayed 4 commands", "holds 1 key,"];
     assert!(healthy && facts.iter().all(|fact| report.contains(fact)), "{report}");
     let (healthy, report) = check(&folder, &["--repair"]);
     assert!(!healthy && report.contains("another server"), "{report}");
 }
 
 #[test]
-fn unsupported_values_stop_start_up_unless_they_may_be_skipped() {
-    let folder = Folder::new();
-    let stream = b"\x0f\x06events\0\0\0\0\0";
-    folder.write(SNAPSHOT, [&b"REDIS0009"[..], stream, b"\0\x01a\x01v\xff", &[0; 8]].concat());
-    folder.expect_refusal(&["\"events\" holds a stream", "--skip-unsupported-values"]);
-    folder.run(&[("skip-unsupported-values", "yes")], &[("KEYS *", "[a]")]);
-    assert!(folder.messages.text().contains("Skipped 1 "));
-}
-
-#[test]
-fn a_folder_of_redis_7_is_taken_over_and_its_files_are_kept() {
-    let folder = Folder::new();
-    fs::create_dir(folder.path("appendonlydir")).unwrap();
-    let manifest = "file base seq 1 type b\nfile later seq 1 type i\n";
-    folder.write("appendonlydir/appendonly.aof.manifest", manifest);
-    folder.write("appendonlydir/base", b"REDIS0003\0\x01a\x011\xff");
-    assert!(folder.try_start(&[]).unwrap_err().to_string().contains("appendonlydir/later"));
-    folder.write("appendonlydir/later", record("INCR a"));
-    folder.write(SNAPSHOT, b"REDIS0003\xff");
-    folder.run(&[], &[("INCR a", "3")]);
-    folder.run(&[], &[("GET a", "3")]);
-    assert_eq!(folder.read("appendonlydir.redis/later"), record("INCR a"));
-    assert_eq!(folder.read("dump.rdb.redis"), b"REDIS0003\xff");
-}
-
-#[test]
-fn too_few_databases_is_never_cured_by_cutting_the_log() {
+fn too_few_databases_is_never_cured_by_cutting_the_aof() {
     let folder = Folder::new();
     folder.run(&[("databases", "32")], &[("SET a 1", "OK"), ("MOVE a 20", "1")]);
     folder.expect_refusal(&["Raise the databases setting"]);
-    let log = folder.read(LOG);
-    assert!(!check(&folder, &["--repair"]).0 && folder.read(LOG) == log);
+    let aof = folder.read(AOF);
+    assert!(!check(&folder, &["--repair"]).0 && folder.read(AOF) == aof);
 }
 
 #[test]
-fn a_log_of_nothing_but_zeros_is_refused() {
-    let (folder, _) = snapshot_and_log();
-    folder.write(LOG, [0; 500]);
-    folder.expect_refusal(&[LOG]);
+fn an_aof_of_nothing_but_zeros_is_refused() {
+    let (folder, _) = snapshot_and_aof();
+    folder.write(AOF, [0; 500]);
+    folder.expect_refusal(&[AOF]);
 }

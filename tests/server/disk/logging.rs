@@ -1,4 +1,4 @@
-//! What the log keeps, and switching it on and off.
+//! What the AOF keeps, and switching it on and off.
 
 use super::*;
 use crate::support::Process;
@@ -14,19 +14,10 @@ fn acknowledged_writes_are_on_file_under_every_policy() {
         fill_with_every_type(&mut client);
         client.run_all([20_000, 9, 20_000, 300_000].map(|n| format!("SET k{n} {}", "x".repeat(n))));
         let copy = folder.copy();
-        assert_eq!(copy.names(), [LOG]);
-        assert_eq!(client.number("aof_current_size"), copy.read(LOG).len() as u64);
+        assert_eq!(copy.names(), [AOF]);
+        assert_eq!(client.number("aof_current_size"), copy.read(AOF).len() as u64);
         assert_eq!(copy.start(&[]).1.keyspace(), client.keyspace());
     }
-}
-
-#[test]
-fn a_second_server_on_the_folder_is_refused() {
-    let folder = Folder::new();
-    let first = folder.start(&[]);
-    folder.expect_refusal(&["another server", folder.scratch.name()]);
-    drop(first);
-    folder.run(&[], &[("PING", "PONG")]);
 }
 
 /// Runs the dialogue, in which `LIFETIME` is a TTL that runs out while the server is down.
@@ -116,7 +107,7 @@ fn a_server_with_both_off_or_no_folder_writes_nothing() {
 }
 
 #[test]
-fn a_log_that_cannot_grow_refuses_writes_until_there_is_room() {
+fn an_aof_that_cannot_grow_refuses_writes_until_there_is_room() {
     let folder = Folder::new();
     let process = Process::start_after("ulimit -f 16;", folder.scratch.path(), &[]);
     let mut client = process.connect();

@@ -1,9 +1,11 @@
-//! The log, snapshots and recovery, through sockets and real files.
+//! The AOF, snapshots and recovery, through sockets and real files.
 
 mod damage;
+mod import;
 mod kill;
 mod logging;
 mod restore;
+mod sharing;
 mod snapshots;
 mod upgrade;
 
@@ -13,7 +15,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::{fs, io};
 
-const LOG: &str = "appendonly.aof";
+const AOF: &str = "appendonly.aof";
 const SNAPSHOT: &str = "dump.rdb";
 
 type Settings<'a> = &'a [(&'a str, &'a str)];
@@ -29,7 +31,7 @@ impl Folder {
         Self { scratch: Scratch::new(), messages: Messages::default() }
     }
 
-    /// The log is on and save rules are off, unless `settings` say otherwise.
+    /// The AOF is on and save rules are off, unless `settings` say otherwise.
     fn try_start(&self, settings: Settings) -> io::Result<Server> {
         let builder = Server::builder().dir(self.scratch.path()).log_to(self.messages.clone());
         let settings = [("threads", "2"), ("save", "")].iter().chain(settings);
@@ -67,11 +69,20 @@ impl Folder {
         self.files().into_keys().collect()
     }
 
+    /// With the files of subfolders, as `subfolder/name`.
     fn files(&self) -> BTreeMap<String, Vec<u8>> {
-        let names =
-            fs::read_dir(self.scratch.path()).unwrap().map(|entry| entry.unwrap().file_name());
-        let names = names.map(|name| name.into_string().unwrap());
-        names.map(|name| (name.clone(), self.read(&name))).collect()
+        let (mut files, mut folders) = (BTreeMap::new(), vec![self.path("")]);
+        while let Some(folder) = folders.pop() {
+            for path in fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
+                if path.is_dir() {
+                    folders.push(path);
+                } else {
+                    let name = path.strip_prefix(self.scratch.path()).unwrap().to_str().unwrap();
+                    files.insert(name.to_owned(), self.read(name));
+                }
+            }
+        }
+        files
     }
 
     /// What killing an idle server would leave.
@@ -84,8 +95,13 @@ impl Folder {
     /// Checks that a start fails with these words and changes nothing.
     #[track_caller]
     fn expect_refusal(&self, words: &[&str]) {
+        self.expect_refusal_with(&[], words);
+    }
+
+    #[track_caller]
+    fn expect_refusal_with(&self, settings: Settings, words: &[&str]) {
         let before = self.files();
-        let error = self.try_start(&[]).unwrap_err().to_string();
+        let error = self.try_start(settings).unwrap_err().to_string();
         assert!(words.iter().all(|word| error.contains(word)), "{error}");
         assert_eq!(self.files(), before);
     }
@@ -99,7 +115,7 @@ fn await_snapshot(client: &mut Talk) {
     });
 }
 
-/// A command as the log holds it.
+/// A command as the AOF holds it.
 fn record(line: &str) -> Vec<u8> {
     let words: String =
         line.split(' ').map(|word| format!("${}\r\n{word}\r\n", word.len())).collect();

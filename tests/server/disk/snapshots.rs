@@ -11,14 +11,14 @@ fn snapshot_alone(folder: &Folder) -> BTreeMap<(usize, String), String> {
 }
 
 #[test]
-fn a_snapshot_holds_every_type_and_empties_the_log() {
+fn a_snapshot_holds_every_type_and_empties_the_aof() {
     let folder = Folder::new();
     let (_server, mut client) = folder.start(&[]);
     fill_with_every_type(&mut client);
     client.expect(&[("SAVE", "OK")]);
     assert_eq!(snapshot_alone(&folder), client.keyspace());
-    assert_eq!(folder.names(), [LOG, SNAPSHOT]);
-    assert_eq!(String::from_utf8(folder.read(LOG)).unwrap().lines().count(), 1);
+    assert_eq!(folder.names(), [AOF, SNAPSHOT]);
+    assert_eq!(String::from_utf8(folder.read(AOF)).unwrap().lines().count(), 1);
     assert_eq!(client.number("rdb_changes_since_last_save"), 0);
     assert_eq!(client.number("aof_base_size"), folder.read(SNAPSHOT).len() as u64);
 }
@@ -77,7 +77,7 @@ fn save_rules_need_both_time_and_changes() {
 }
 
 #[test]
-fn a_log_that_outgrows_its_limit_is_shortened() {
+fn an_aof_that_outgrows_its_limit_is_shortened() {
     let folder = Folder::new();
     let (_server, mut client) = folder.start(&[("auto-aof-rewrite-min-size", "10kb")]);
     client.run_all((0..2000).map(|_| "INCR a".to_owned()));
@@ -126,18 +126,18 @@ fn a_failing_snapshot_stops_writes_and_shutdown_until_a_retry_succeeds() {
 }
 
 #[test]
-fn a_backup_is_restored_as_the_guide_says_and_never_mixed_with_a_later_log() {
+fn a_backup_is_restored_as_the_guide_says_and_never_mixed_with_a_later_aof() {
     let folder = Folder::new();
     folder.run(&[], &[("SET a 1", "OK"), ("SAVE", "OK")]);
     let backup = folder.read(SNAPSHOT);
     folder.run(&[], &[("INCR a", "2"), ("SAVE", "OK"), ("INCR a", "3")]);
     folder.write(SNAPSHOT, &backup);
-    folder.expect_refusal(&[LOG, "does not belong", "restoring a backup"]);
-    fs::remove_file(folder.path(LOG)).unwrap();
+    folder.expect_refusal(&[AOF, "does not belong", "restoring a backup"]);
+    fs::remove_file(folder.path(AOF)).unwrap();
     folder.run(&[], &[("GET a", "1"), ("INCRBY a 10", "11")]);
     folder.run(&[], &[("GET a", "11"), ("SAVE", "OK")]);
 
-    // A log without writes has nothing to lose.
+    // An AOF without writes has nothing to lose.
     folder.write(SNAPSHOT, &backup);
     folder.run(&[], &[("GET a", "1")]);
     assert!(folder.messages.text().contains("was replaced"));

@@ -9,7 +9,7 @@ const COMMANDS: &str = include_str!("../../fixtures/release-0.1/commands.txt");
 fn released_folder() -> Folder {
     let folder = Folder::new();
     folder.write(SNAPSHOT, include_bytes!("../../fixtures/release-0.1/dump.rdb"));
-    folder.write(LOG, include_bytes!("../../fixtures/release-0.1/appendonly.aof"));
+    folder.write(AOF, include_bytes!("../../fixtures/release-0.1/appendonly.aof"));
     folder
 }
 
@@ -30,4 +30,14 @@ fn a_folder_of_the_first_release_opens_whole() {
         ("PEXPIRETIME saved:hash", "7258118400003"),
         ("PEXPIRETIME logged:zset", "7258118401004"),
     ]);
+}
+
+#[test]
+fn an_aof_without_checksums_is_replaced_at_the_first_start() {
+    let folder = released_folder();
+    let (_server, mut client) = folder.start(&[]);
+    client.expect(&[("INCR saved:int8", "-5")]);
+    await_snapshot(&mut client);
+    assert!(folder.read(AOF).starts_with(b"#mayfly format=2 "));
+    assert_eq!(folder.copy().start(&[]).1.keyspace(), client.keyspace());
 }

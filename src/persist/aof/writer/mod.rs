@@ -1,18 +1,24 @@
-//! Appending to the log and syncing it, on behalf of many threads at once.
+//! Appending to the AOF and syncing it, on behalf of many threads at once.
 //!
-//! A *position* counts the bytes that the journal has produced. Whoever needs a position written
-//! or synced does so for everything that has gathered, and the others find their work done.
+//! A *position* counts the bytes of the blocks that have been appended since the server started.
+//! Whoever needs a position written or synced does so for everything that has gathered, and the
+//! others find their work done.
 //!
-//! Lock order: `syncing`, `writing`, the keyspace (inside `take`), `error`.
+//! Lock order: `syncing`, `writing`, then the queue or `error`. The keyspace's lock is never taken
+//! under any of them.
 
 mod change_over;
+mod queue;
 
 use super::segment::Segment;
+use super::{block, note};
 use crate::bytes::Rope;
 use crate::persist::Folder;
 use crate::persist::disk::Mode;
-use crate::persist::lineage::LogId;
-use crate::persist::load::LogFound;
+use crate::persist::lineage::AofId;
+use crate::persist::load::AofFound;
+use crate::persist::rdb::ReplicationPoint;
+use queue::Queue;
 use std::io;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -22,47 +28,52 @@ const KEPT_CAPACITY: usize = 1 << 20;
 /// Past this backlog we stop waiting for the disk to take it, and start afresh from a snapshot.
 const LARGEST_BACKLOG: usize = 64 << 20;
 
-pub struct Log {
+pub struct Aof {
     folder: Folder,
+    queue: Queue,
     syncing: Mutex<()>,
     writing: Mutex<Writing>,
     written: AtomicU64,
     synced: AtomicU64,
-    /// The file takes nothing from this position on: the log is *closed*.
+    /// The file takes nothing from this position on: the AOF is *closed*.
     fence: AtomicU64,
     size: AtomicU64,
     /// The current file has no name, and gathers writes until a snapshot gives them a start.
     /// Only changed under `writing`.
     staged: AtomicBool,
+    /// `appendfsync always`.
+    syncs_every_write: AtomicBool,
     failing: AtomicBool,
     error: Mutex<String>,
 }
 
 #[derive(Default)]
 struct Writing {
-    /// The log that the folder holds, open or not.
-    in_folder: Option<LogId>,
+    /// The AOF that the folder holds, open or not.
+    in_folder: Option<AofId>,
     current: Option<Segment>,
-
-    /// The log that is about to replace `current`. Meanwhile both get every write.
+    /// The AOF that is about to replace `current`. Meanwhile both get every write.
     successor: Option<Segment>,
     /// Records may be missing for good, so nothing counts as logged until a snapshot succeeds.
     lost: bool,
-    /// Records that the disk has not taken yet. They end at `taken`.
+    /// Blocks that the disk has not taken yet. They end at `taken`.
     backlog: Rope,
     taken: u64,
+    /// Buffers on their way back to the queue.
+    emptied: Vec<Rope>,
 }
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-impl Log {
-    /// A closed log, for a folder that holds the log `found`, if any.
-    pub fn new(folder: Folder, found: Option<LogFound>) -> Self {
-        let writing = Writing { in_folder: found.map(|log| log.id), ..Writing::default() };
+impl Aof {
+    /// A closed AOF, for a folder that holds the AOF `found`, if any.
+    pub fn new(folder: Folder, found: Option<AofFound>) -> Self {
+        let writing = Writing { in_folder: found.map(|aof| aof.id), ..Writing::default() };
         Self {
             folder,
+            queue: Queue::default(),
             syncing: Mutex::default(),
             writing: Mutex::new(writing),
             written: 0.into(),
@@ -70,14 +81,16 @@ impl Log {
             fence: 0.into(),
             size: 0.into(),
             staged: false.into(),
+            syncs_every_write: false.into(),
             failing: false.into(),
             error: Mutex::default(),
         }
     }
 
-    /// Cuts the folder's log at the offset `end` and goes on from there, at position zero.
+    /// Cuts the folder's AOF at the offset `end` and goes on from there, at position zero.
     pub fn resume(&self, end: u64) -> io::Result<()> {
-        let file = self.folder.disk.open(&self.folder.names.log, Mode::Update)?;
+        self.folder.disk.claim(&self.folder.names.aof)?;
+        let file = self.folder.disk.open(&self.folder.names.aof, Mode::Update)?;
         if file.size()? > end {
             file.truncate(end)?;
         }
@@ -90,14 +103,27 @@ impl Log {
         Ok(())
     }
 
-    /// Hands the kernel everything up to `position` at least, and tells whether that worked.
-    /// `take` swaps the journal's records for an empty buffer and gives its position.
+    /// Takes whole records as the next block, and leaves an empty buffer in their place. It copies
+    /// and computes nothing, so it may run under the keyspace's lock.
     #[inline]
-    pub fn write(&self, position: u64, take: impl FnOnce(&mut Rope) -> u64) -> bool {
+    pub fn append(&self, records: &mut Rope) {
+        self.queue.push(records);
+    }
+
+    /// Notes where in a replication stream the records so far have brought the data.
+    pub fn append_replication_point(&self, point: &ReplicationPoint) {
+        let mut annotation = Rope::default();
+        annotation.push(note::line(point).as_str().into());
+        self.append(&mut annotation);
+    }
+
+    /// Hands the kernel everything up to `position` at least, and tells whether that worked.
+    #[inline]
+    pub fn write(&self, position: u64) -> bool {
         if self.written.load(SeqCst) < position {
             let mut writing = lock(&self.writing);
             if self.written.load(SeqCst) < position {
-                writing.take(take);
+                writing.take_blocks(&self.queue);
                 self.write_backlog(&mut writing);
             }
         }
@@ -118,7 +144,7 @@ impl Log {
         }
     }
 
-    /// Lets the writers of all records before the backlog go on, unless the log is lost.
+    /// Lets the writers of all records before the backlog go on, unless the AOF is lost.
     fn acknowledge(&self, writing: &Writing) {
         if writing.lost {
             return;
@@ -174,7 +200,7 @@ impl Log {
         self.fence.fetch_min(position, SeqCst);
     }
 
-    /// Lets go of a closed log that is no longer wanted, and of any trouble with it.
+    /// Lets go of a closed AOF that is no longer wanted, and of any trouble with it.
     pub fn release(&self) {
         let _syncing = lock(&self.syncing);
         self.sync_written();
@@ -191,12 +217,34 @@ impl Log {
         &self.folder
     }
 
+    pub fn set_syncs_every_write(&self, syncs_every_write: bool) {
+        self.syncs_every_write.store(syncs_every_write, SeqCst);
+    }
+
+    /// Whether a write may be acknowledged only once it is synced.
+    #[inline]
+    pub fn syncs_every_write(&self) -> bool {
+        self.syncs_every_write.load(SeqCst)
+    }
+
     pub fn is_staged(&self) -> bool {
         self.staged.load(SeqCst)
     }
 
     pub fn is_open(&self) -> bool {
         self.fence.load(SeqCst) == NO_FENCE
+    }
+
+    /// The position after the last block.
+    #[inline]
+    pub fn appended(&self) -> u64 {
+        self.queue.end()
+    }
+
+    /// The position up to which [`Self::sync`] has nothing left to do.
+    #[inline]
+    pub fn synced(&self) -> u64 {
+        self.synced.load(SeqCst)
     }
 
     pub fn written(&self) -> u64 {
@@ -216,14 +264,14 @@ impl Log {
 }
 
 impl Writing {
-    fn take(&mut self, take: impl FnOnce(&mut Rope) -> u64) {
-        if self.backlog.is_empty() {
-            self.taken = take(&mut self.backlog);
-        } else {
-            let mut fresh = Rope::default();
-            self.taken = take(&mut fresh);
-            self.backlog.append(&fresh);
+    /// Moves the queue's records to the backlog, behind their checksums.
+    fn take_blocks(&mut self, queue: &Queue) {
+        self.taken = queue.exchange(&mut self.emptied);
+        for records in &mut self.emptied {
+            block::append(&mut self.backlog, records);
+            records.clear();
         }
+        Queue::drop_excess(&mut self.emptied);
     }
 
     fn backlog_start(&self) -> u64 {
