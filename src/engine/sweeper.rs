@@ -34,7 +34,9 @@ pub fn run(engine: &Engine) {
     let mut state = engine.lock();
     while !engine.is_stopping() {
         let (started, changes) = (Instant::now(), state.shared.changes());
-        let has_more = state.shared.end_due_waits(SLICE) | sweeper.slice(&mut state);
+        let has_more = state.shared.end_due_waits(SLICE)
+            | state.shared.shrink_tracking_table(SLICE)
+            | sweeper.slice(&mut state);
         sweeper.summary_work += started.elapsed();
         let (keys, changed) = (state.store.totals().keys, state.shared.changes() != changes);
         if has_more || changed || sweeper.has_something_to_say() {

@@ -5,6 +5,7 @@ use super::blocking::Parked;
 use super::clients::Outbox;
 use super::pubsub::Subscriptions;
 use super::replication::Announced;
+use super::tracking::Tracker;
 use super::traffic::Gauges;
 use super::transaction::Transaction;
 use super::watching::Watches;
@@ -92,6 +93,8 @@ pub struct Client {
     db: usize,
     login: Login,
     reply_mode: ReplyMode,
+    no_evict: bool,
+    no_touch: bool,
     closing: Option<Closing>,
     /// The first error that a replayed command met.
     replay_error: Option<String>,
@@ -102,6 +105,7 @@ pub struct Client {
     pub(super) watches: Watches,
     pub(super) subscriptions: Subscriptions,
     pub(super) parked: Option<Parked>,
+    pub(super) tracker: Option<Box<Tracker>>,
     pub(super) is_monitor: bool,
     /// The replication offset after this client's last write, for WAIT.
     pub(super) write_offset: u64,
@@ -121,6 +125,8 @@ impl Client {
             db: 0,
             login,
             reply_mode: ReplyMode::On,
+            no_evict: false,
+            no_touch: false,
             closing: None,
             replay_error: None,
             outbox: Outbox::default(),
@@ -128,6 +134,7 @@ impl Client {
             watches: Watches::default(),
             subscriptions: Subscriptions::default(),
             parked: None,
+            tracker: None,
             is_monitor: false,
             write_offset: 0,
             announced: Announced::default(),
@@ -136,6 +143,7 @@ impl Client {
 
     pub(super) fn reset(&mut self, login: Login) {
         (self.db, self.login) = (0, login);
+        (self.no_evict, self.no_touch) = (false, false);
         self.labels.name.clear();
         self.set_resp3(false);
         if self.reply_mode == ReplyMode::Off {
@@ -199,6 +207,26 @@ impl Client {
     #[inline]
     pub fn is_monitor(&self) -> bool {
         self.is_monitor
+    }
+
+    /// `CLIENT NO-EVICT`: `maxmemory-clients` never closes it.
+    #[inline]
+    pub fn has_no_evict(&self) -> bool {
+        self.no_evict
+    }
+
+    pub fn set_no_evict(&mut self, no_evict: bool) {
+        self.no_evict = no_evict;
+    }
+
+    /// `CLIENT NO-TOUCH`: its commands, but for TOUCH, do not count as uses of keys.
+    #[inline]
+    pub fn has_no_touch(&self) -> bool {
+        self.no_touch
+    }
+
+    pub fn set_no_touch(&mut self, no_touch: bool) {
+        self.no_touch = no_touch;
     }
 
     #[inline]
@@ -270,5 +298,6 @@ impl Client {
             + self.subscriptions.held_bytes()
             + self.transaction.as_ref().map_or(0, Transaction::held_bytes)
             + self.parked.as_ref().map_or(0, Parked::held_bytes)
+            + self.tracker().map_or(0, Tracker::held_bytes)
     }
 }

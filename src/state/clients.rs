@@ -64,7 +64,7 @@ impl Client {
     /// Whether `maxmemory-clients` applies to it. Replicas have a limit of their own.
     #[inline]
     fn is_evictable(&self) -> bool {
-        self.role() != Role::Replica
+        self.role() != Role::Replica && !self.has_no_evict()
     }
 }
 

@@ -7,19 +7,20 @@ use crate::store::{Key, Store};
 impl Shared {
     /// Every change to a key is reported here, whether a command, expiry or eviction made it.
     #[inline]
-    pub fn key_modified(&mut self, db: usize, key: &[u8], _by: Option<ClientId>) {
+    pub fn key_modified(&mut self, db: usize, key: &[u8], by: Option<ClientId>) {
         self.changes += 1;
-        self.tell_dependants(db, key);
+        self.tell_waiters(db, key);
+        self.invalidate(key, by);
     }
 
     #[inline]
-    fn tell_dependants(&mut self, db: usize, key: &[u8]) {
+    fn tell_waiters(&mut self, db: usize, key: &[u8]) {
         self.watching.key_modified(&mut self.clients, db, key);
         self.blocking.key_modified(db, key);
     }
 
     /// Call before the contents of `db` are replaced by a database of `incoming`, or by nothing.
-    /// Each key of either counts as modified, but only those that someone depends on are visited.
+    /// Each key of either counts as modified, but only those that someone waits on are visited.
     pub fn database_replaced(
         &mut self,
         store: &Store,
@@ -33,8 +34,9 @@ impl Shared {
         let depended_on = self.watching.keys().chain(self.blocking.keys());
         let affected: Vec<_> = depended_on.filter(is_affected).map(<[u8]>::to_vec).collect();
         for key in affected {
-            self.tell_dependants(db, &key);
+            self.tell_waiters(db, &key);
         }
+        self.invalidate_everything();
     }
 
     /// Changes to the data since the server started.

@@ -1,69 +1,86 @@
-//! How long commands take.
+//! The latency monitor: a history of the times that something held the server up.
 
+use super::Shared;
+use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
-/// Each doubling of the time is split into this many buckets, so a bucket is about 3% wide.
-const BUCKETS_PER_DOUBLING: u64 = 32;
+const SAMPLES_KEPT: usize = 160;
 
-/// Counts of durations.
-#[derive(Clone, Default)]
-pub struct Histogram {
-    /// As long as the longest duration needs.
-    buckets: Vec<u64>,
+/// The longest spike of one second.
+#[derive(Clone, Copy)]
+pub struct Spike {
+    pub unix_seconds: u64,
+    pub millis: u64,
 }
 
-fn bucket_of(nanos: u64) -> usize {
-    let halvings = nanos.max(BUCKETS_PER_DOUBLING).ilog2() - BUCKETS_PER_DOUBLING.ilog2();
-    (u64::from(halvings) * BUCKETS_PER_DOUBLING + (nanos >> halvings)) as usize
+/// The spikes of one kind of event. There is at least one.
+#[derive(Default)]
+pub struct History {
+    /// Oldest first.
+    spikes: VecDeque<Spike>,
+    longest_ever_ms: u64,
 }
 
-fn longest_in(bucket: usize) -> Duration {
-    let halvings = (bucket as u64 / BUCKETS_PER_DOUBLING).saturating_sub(1);
-    let leading_bits = bucket as u64 - halvings * BUCKETS_PER_DOUBLING;
-    Duration::from_nanos(((leading_bits + 1) << halvings) - 1)
-}
+impl History {
+    pub fn spikes(&self) -> impl ExactSizeIterator<Item = Spike> + DoubleEndedIterator + Clone {
+        self.spikes.iter().copied()
+    }
 
-impl Histogram {
-    pub(super) fn add(&mut self, duration: Duration, weight: u64) {
-        let bucket = bucket_of(duration.as_nanos() as u64);
-        if bucket >= self.buckets.len() {
-            self.buckets.resize(bucket + 1, 0);
+    pub fn longest_ever_ms(&self) -> u64 {
+        self.longest_ever_ms
+    }
+
+    fn add(&mut self, spike: Spike) {
+        self.longest_ever_ms = self.longest_ever_ms.max(spike.millis);
+        match self.spikes.back_mut() {
+            Some(last) if last.unix_seconds == spike.unix_seconds => {
+                last.millis = last.millis.max(spike.millis);
+            }
+            _ => self.spikes.push_back(spike),
         }
-        self.buckets[bucket] += weight;
-    }
-
-    pub fn total(&self) -> u64 {
-        self.buckets.iter().sum()
-    }
-
-    /// For each bucket in use: its longest duration, and how many took no longer.
-    pub fn cumulative(&self) -> impl Iterator<Item = (Duration, u64)> {
-        let used = self.buckets.iter().enumerate().filter(|(_, count)| **count > 0);
-        used.scan(0, |so_far, (bucket, count)| {
-            *so_far += count;
-            Some((longest_in(bucket), *so_far))
-        })
-    }
-
-    /// `percent` is from 0 to 100.
-    pub fn percentile(&self, percent: f64) -> Duration {
-        let wanted = (self.total() as f64 * percent / 100.0).round() as u64;
-        let reached = self.cumulative().find(|(_, count)| *count >= wanted);
-        reached.map_or(Duration::ZERO, |(duration, _)| duration)
+        if self.spikes.len() > SAMPLES_KEPT {
+            self.spikes.pop_front();
+        }
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
+#[derive(Default)]
+pub struct LatencyMonitor(BTreeMap<&'static str, History>);
 
-    #[test]
-    fn percentiles_are_within_a_bucket_of_the_truth() {
-        let mut histogram = Histogram::default();
-        (1..=100_000).for_each(|nanos| histogram.add(Duration::from_nanos(nanos), 1));
-        for percent in [0.01, 1.0, 50.0, 99.9, 100.0] {
-            let ratio = histogram.percentile(percent).as_nanos() as f64 / (percent * 1000.0);
-            assert!((1.0..1.04).contains(&ratio), "p{percent} is off by {ratio}");
+impl LatencyMonitor {
+    pub fn events(&self) -> impl ExactSizeIterator<Item = (&'static str, &History)> {
+        self.0.iter().map(|(event, history)| (*event, history))
+    }
+
+    pub fn history(&self, event: &[u8]) -> Option<&History> {
+        self.0.get(str::from_utf8(event).ok()?)
+    }
+
+    /// Forgets the events that `is_chosen` picks, and returns how many.
+    pub fn reset(&mut self, is_chosen: impl Fn(&str) -> bool) -> usize {
+        let before = self.0.len();
+        self.0.retain(|event, _| !is_chosen(event));
+        before - self.0.len()
+    }
+}
+
+impl Shared {
+    pub fn latency(&self) -> &LatencyMonitor {
+        &self.latency
+    }
+
+    pub fn latency_mut(&mut self) -> &mut LatencyMonitor {
+        &mut self.latency
+    }
+
+    /// Records an event, under Redis's name for it, if it reached `latency-monitor-threshold`.
+    #[inline]
+    pub fn note_latency(&mut self, event: &'static str, duration: Duration) {
+        let threshold = self.config.latency_monitor_threshold;
+        if threshold > 0 && duration >= Duration::from_millis(threshold) {
+            let unix_seconds = self.clock.now_us() / 1_000_000;
+            let spike = Spike { unix_seconds, millis: duration.as_millis() as u64 };
+            self.latency.0.entry(event).or_default().add(spike);
         }
     }
 }

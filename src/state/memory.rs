@@ -9,12 +9,17 @@ impl Shared {
         self.replica_ids().map(|id| self.clients[id].unsent_bytes()).sum()
     }
 
+    pub fn aof_buffer_bytes(&self) -> usize {
+        self.journal.aof_buffer().pending().held_bytes()
+    }
+
     /// Memory in buffers, which `maxmemory` leaves out so that traffic never evicts data.
     pub fn buffer_bytes(&self) -> usize {
         self.stats.traffic().buffer_bytes()
             + self.replica_buffer_bytes()
-            + self.journal.aof_buffer().pending().held_bytes()
+            + self.aof_buffer_bytes()
             + self.replication.held_bytes()
+            + self.tracking_figures().bytes
     }
 
     /// The keyspace and the buffers. Asking also keeps the peak up to date.

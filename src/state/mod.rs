@@ -7,6 +7,7 @@ pub mod acl;
 mod blocking;
 mod client;
 mod clients;
+mod histogram;
 mod journal;
 mod keyspace_events;
 mod latency;
@@ -23,6 +24,7 @@ pub mod scripting;
 mod shutdown;
 mod slowlog;
 mod stats;
+mod tracking;
 mod traffic;
 mod transaction;
 mod wakeups;
@@ -31,13 +33,17 @@ mod watching;
 pub use blocking::{KeyWait, Wait};
 pub use client::{Class, Client, Closing, Peer, ReplyMode, Role, Route};
 pub use clients::{ClientId, Clients};
+pub use histogram::Histogram;
 pub use journal::Journal;
+pub use latency::History;
 pub use output::{OutputLimit, SoftLimitTimer};
+pub use pause::PauseMode;
 pub use pubsub::{ChannelKind, PubSub};
 pub use registry::registration_bytes;
 pub use shutdown::{AbortError, Shutdown, ShutdownRequest};
 pub use slowlog::SlowLog;
-pub use stats::{Counter, Stats, Timing};
+pub use stats::{CommandStats, Counter, Stats, Timing};
+pub use tracking::{Tracker, TrackingMode, TrackingOptions};
 pub use traffic::{Gauges, Traffic};
 pub use wakeups::{Signal, Wakeups};
 
@@ -47,12 +53,14 @@ use crate::log::Logger;
 use crate::store::Store;
 use acl::Acl;
 use blocking::Blocking;
+use latency::LatencyMonitor;
 use pause::Pause;
 use persistence::Persistence;
 use replication::Replication;
 use scripting::Scripting;
 use std::collections::BTreeSet;
 use std::sync::Arc;
+use tracking::Tracking;
 use wakeups::Signals;
 use watching::Watching;
 
@@ -76,10 +84,12 @@ pub struct Shared {
     pubsub: PubSub,
     watching: Watching,
     blocking: Blocking,
+    tracking: Tracking,
     pause: Pause,
     monitors: BTreeSet<ClientId>,
     stats: Stats,
     slowlog: SlowLog,
+    latency: LatencyMonitor,
     persistence: Persistence,
     replication: Replication,
     scripting: Scripting,
@@ -126,10 +136,12 @@ impl Shared {
             pubsub: PubSub::default(),
             watching: Watching::default(),
             blocking: Blocking::default(),
+            tracking: Tracking::default(),
             pause: Pause::default(),
             monitors: BTreeSet::new(),
             stats,
             slowlog: SlowLog::default(),
+            latency: LatencyMonitor::default(),
             persistence: Persistence::new(now_us / 1000),
             replication: Replication::default(),
             scripting: Scripting::default(),
@@ -272,6 +284,7 @@ impl Shared {
         self.end_transaction(id);
         self.unsubscribe_from_all(id);
         self.stop_monitoring(id);
+        self.stop_tracking(id);
         self.clients[id].reset(self.acl.initial_login());
     }
 

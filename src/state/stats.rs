@@ -1,7 +1,7 @@
 //! Counters for INFO, and the timing of commands.
 
 use super::Traffic;
-use super::latency::Histogram;
+use super::histogram::Histogram;
 use crate::config::Config;
 use crate::sys::clock::coarse_ticks;
 use std::collections::BTreeMap;
@@ -197,6 +197,10 @@ impl Stats {
             self.commands.resize(number + 1, CommandStats::default());
         }
         &mut self.commands[number]
+    }
+
+    pub fn of_command(&self, number: usize) -> Option<&CommandStats> {
+        self.commands.get(number)
     }
 
     pub fn commands_processed(&self) -> u64 {

@@ -1,6 +1,8 @@
-//! Who must be woken once the lock is released.
+//! Who must be woken once the lock is released, and what the janitor is given then.
 
 use super::Shared;
+use crate::store::Garbage;
+use std::mem::take;
 
 /// A thread, or kind of thread, that sleeps until there is work.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -23,17 +25,33 @@ pub(super) struct Signals {
     wakes_all_workers: bool,
     /// When the sweeper means to wake, in Unix milliseconds.
     sweeper_wakes_at: u64,
+    garbage: Vec<Garbage>,
+    purges: bool,
 }
 
 pub struct Wakeups {
     workers: Vec<usize>,
     raised: [bool; Signal::ALL.len()],
+    garbage: Vec<Garbage>,
+    purges: bool,
 }
 
 impl Wakeups {
     #[inline]
     pub fn is_empty(&self) -> bool {
-        self.workers.is_empty() && !self.raised.contains(&true)
+        self.workers.is_empty()
+            && !self.raised.contains(&true)
+            && self.garbage.is_empty()
+            && !self.purges
+    }
+
+    /// Whether free pages are to go back to the system.
+    pub fn purges(&self) -> bool {
+        self.purges
+    }
+
+    pub fn into_garbage(self) -> Vec<Garbage> {
+        self.garbage
     }
 
     pub fn workers(&self) -> &[usize] {
@@ -49,6 +67,16 @@ impl Shared {
     /// Wakes a background thread once the lock is released.
     pub fn signal(&mut self, signal: Signal) {
         self.signals.raised[signal as usize] = true;
+    }
+
+    /// Has the janitor drop something large.
+    pub fn free_later(&mut self, owned: impl Send + 'static) {
+        self.signals.garbage.push(Garbage::heavy(owned));
+    }
+
+    /// Has the janitor give free pages back to the system.
+    pub fn purge_later(&mut self) {
+        self.signals.purges = true;
     }
 
     pub fn wake_everyone(&mut self) {
@@ -72,9 +100,10 @@ impl Shared {
     #[inline]
     pub fn take_wakeups(&mut self) -> Wakeups {
         let mut workers = self.clients.take_unaware_workers();
-        if std::mem::take(&mut self.signals.wakes_all_workers) {
+        if take(&mut self.signals.wakes_all_workers) {
             workers = (0..self.config.threads).collect();
         }
-        Wakeups { workers, raised: std::mem::take(&mut self.signals.raised) }
+        let Signals { raised, garbage, purges, .. } = &mut self.signals;
+        Wakeups { workers, raised: take(raised), garbage: take(garbage), purges: take(purges) }
     }
 }

@@ -59,6 +59,13 @@ impl<'a> Args<'a> {
         integer(self.get(index))
     }
 
+    /// A timeout in milliseconds.
+    pub fn timeout_ms(self, index: usize) -> Result<u64> {
+        let millis = parse_integer(self.get(index));
+        let millis = millis.ok_or(Error::fixed("ERR timeout is not an integer or out of range"))?;
+        u64::try_from(millis).map_err(|_| Error::new("timeout is negative"))
+    }
+
     /// For reading options from word `start` on.
     #[inline]
     pub fn cursor(self, start: usize) -> Cursor<'a> {

@@ -57,6 +57,7 @@ pub fn dispatch(
     if outcome.wrote {
         eviction::after_write(state, origin, args);
     }
+    state.shared.send_gathered_invalidations();
     if !outcome.blocked {
         let wants_reply = state.shared.client_mut(id).end_request();
         if !wants_reply && !prepared.command.is_some_and(|command| command.has(PUSHES)) {

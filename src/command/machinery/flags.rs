@@ -53,6 +53,8 @@ pub const QUICK: Flags = 1 << 23;
 pub const PUSHES: Flags = 1 << 24;
 /// Refused unless `enable-debug-command` allows it.
 pub const PROTECTED: Flags = 1 << 25;
+/// Does not use up what CLIENT CACHING said of the next command.
+pub const KEEPS_CACHING: Flags = 1 << 26;
 
 /// A write that may add data.
 pub const GROWS: Flags = WRITE | DENYOOM;

@@ -1,4 +1,4 @@
-//! Those who learn of each command: statistics, the slow log and monitors.
+//! Those who learn of each command: statistics, the slow log, monitors and client tracking.
 
 use super::args::Args;
 use super::call::Call;
@@ -35,15 +35,40 @@ pub fn after(call: &mut Call, args: Args, timing: Timing) -> bool {
     if let Some(elapsed) = measured {
         note_duration(call, args, elapsed);
     }
+    if call.shared.is_tracking_anyone() {
+        track_reads(call, args);
+    }
     if call.shared.has_monitors() && !call.command.has(SKIP_MONITOR) {
         feed_monitors(call, args);
     }
     measured.is_some()
 }
 
+fn track_reads(call: &mut Call, args: Args) {
+    let (command, client) = (call.command, call.client());
+    let Some(tracker) = client.tracker() else { return };
+    // What a script reads is tracked by the commands that it calls, not by the keys that it names.
+    let reads_its_keys = command.has(READONLY) && !command.has(NO_MANDATORY_KEYS);
+    let is_last_of_request = call.origin.may_block() && !call.has_blocked();
+    let ends_exception =
+        is_last_of_request && client.transaction().is_none() && !command.has(KEEPS_CACHING);
+    if reads_its_keys && tracker.tracks_reads() {
+        let keys = command.keys_in(args).unwrap_or_default();
+        call.shared.track_reads(call.id, keys.iter().map(|key| args.get(key.position)));
+    }
+    if ends_exception {
+        call.client_mut().set_caching_exception(false);
+    }
+}
+
 fn note_duration(call: &mut Call, args: Args, elapsed: Duration) {
+    if call.origin == Origin::Replay {
+        return;
+    }
+    call.shared
+        .note_latency(if call.command.has(FAST) { "fast-command" } else { "command" }, elapsed);
     // A blocked command gets its entry when it is served.
-    if call.command.has(SKIP_SLOWLOG) || call.has_blocked() || call.origin == Origin::Replay {
+    if call.command.has(SKIP_SLOWLOG) || call.has_blocked() {
         return;
     }
     let words = public_words(call, args);

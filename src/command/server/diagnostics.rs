@@ -1,4 +1,4 @@
-//! Seeing what the server does: MONITOR, SLOWLOG and MEMORY.
+//! Seeing what the server does: MONITOR and SLOWLOG.
 
 use crate::command::prelude::*;
 use crate::number::parse_integer;
@@ -19,17 +19,6 @@ pub const FAMILY: Family = Family {
                     .doc("", "Count the entries."),
                 Command::new("reset", 2, ADMIN | ANY_TIME, NO_KEYS, slowlog_reset)
                     .doc("", "Drop the entries."),
-                Command::HELP,
-            ],
-        ),
-        Command::container(
-            "memory",
-            "Look at memory use.",
-            &[
-                Command::new("usage", -3, READONLY, &[key(2, RO)], memory_usage).doc(
-                    "key [SAMPLES count]",
-                    "Give the bytes that a key holds. No sampling is needed.",
-                ),
                 Command::HELP,
             ],
         ),
@@ -75,19 +64,5 @@ fn slowlog_len(call: &mut Call, _: Args) -> Result {
 fn slowlog_reset(call: &mut Call, _: Args) -> Result {
     call.shared.slowlog_mut().clear();
     call.reply.ok();
-    Ok(())
-}
-
-fn memory_usage(call: &mut Call, args: Args) -> Result {
-    let mut cursor = args.cursor(3);
-    while !cursor.is_done() {
-        if integer(cursor.take_value("SAMPLES").ok_or(Error::SYNTAX)?)? < 0 {
-            return Err(Error::SYNTAX);
-        }
-    }
-    match call.db.peek(args.key(2)) {
-        Some(found) => call.reply.count(found.memory()),
-        None => call.reply.null(),
-    }
     Ok(())
 }

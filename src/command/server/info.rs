@@ -2,13 +2,14 @@
 
 use crate::command::machinery::table;
 use crate::command::prelude::*;
-use crate::state::{ChannelKind, Counter, Role, Shared};
+use crate::state::{ChannelKind, Client, CommandStats, Counter, Role, Shared};
 use crate::store::Store;
-use crate::sys::{memory, process};
+use crate::sys::process;
 use std::fmt::{Display, Write};
+use std::time::Duration;
 
 /// The version whose commands and replies we follow. Clients choose features by it.
-pub const REDIS_VERSION: &str = "7.0.15";
+pub const REDIS_VERSION: &str = "7.4.1";
 
 pub const FAMILY: Family = Family {
     group: "server",
@@ -22,16 +23,18 @@ pub type Field<'a> = &'a mut dyn FnMut(&str, &dyn Display);
 type Section = fn(&Store, &mut Shared, Field);
 
 /// The title, whether plain INFO includes it, and its fields.
-const SECTIONS: [(&str, bool, Section); 11] = [
+const SECTIONS: [(&str, bool, Section); 13] = [
     ("Server", true, server),
     ("Clients", true, clients),
-    ("Memory", true, memory),
+    ("Memory", true, super::memory::info),
     ("Persistence", true, |_, shared, field| super::persistence::info(shared, field)),
     ("Stats", true, stats),
     ("Replication", true, |_, shared, field| super::replication::info(shared, field)),
     ("CPU", true, cpu),
+    ("Modules", true, |_, _, _| {}),
     ("Commandstats", false, commandstats),
     ("Errorstats", true, errorstats),
+    ("Latencystats", false, latencystats),
     ("Cluster", true, |_, _, field| field("cluster_enabled", &0)),
     ("Keyspace", true, keyspace),
 ];
@@ -76,55 +79,22 @@ fn server(_: &Store, shared: &mut Shared, field: Field) {
 
 fn clients(_: &Store, shared: &mut Shared, field: Field) {
     let clients = || shared.clients().iter().map(|(_, client)| client);
-    let largest_input = clients().map(|client| client.gauges().unparsed()).max();
-    field("connected_clients", &clients().filter(|client| client.role() != Role::Replica).count());
+    let count = |is_counted: fn(&Client) -> bool| clients().filter(|it| is_counted(it)).count();
+    let largest = |size: fn(&Client) -> usize| clients().map(size).max().unwrap_or(0);
+    let blocking = shared.blocking_figures();
+    field("connected_clients", &count(|client| client.role() != Role::Replica));
+    field("cluster_connections", &0);
     field("maxclients", &shared.config().maxclients);
-    field("client_recent_max_input_buffer", &largest_input.unwrap_or(0));
-    field(
-        "client_recent_max_output_buffer",
-        &clients().map(|c| c.unsent_bytes()).max().unwrap_or(0),
-    );
-    field("blocked_clients", &shared.blocking_figures().clients);
-}
-
-fn human(bytes: usize) -> String {
-    match (bytes.max(1).ilog2() / 10).min(4) as usize {
-        0 => format!("{bytes}B"),
-        power => format!(
-            "{:.2}{}",
-            bytes as f64 / (1u64 << (10 * power)) as f64,
-            &"KMGT"[power - 1..power]
-        ),
-    }
-}
-
-fn memory(store: &Store, shared: &mut Shared, field: Field) {
-    let (used, resident) = (shared.used_memory(store), memory::resident_bytes());
-    for (name, bytes) in [
-        ("used_memory", Some(used)),
-        ("used_memory_rss", resident),
-        ("used_memory_peak", Some(shared.stats().peak_memory())),
-        ("maxmemory", Some(shared.config().maxmemory)),
-    ] {
-        if let Some(bytes) = bytes {
-            field(name, &bytes);
-            field(&format!("{name}_human"), &human(bytes));
-        }
-    }
-    field("used_memory_dataset", &store.used_bytes());
-    field("maxmemory_policy", &shared.config().policy().name());
-    field("maxkeys", &shared.config().maxkeys);
-    if let Some(resident) = resident {
-        field(
-            "mem_fragmentation_ratio",
-            &format_args!("{:.2}", resident as f64 / used.max(1) as f64),
-        );
-    }
-    field("mem_not_counted_for_evict", &shared.buffer_bytes());
-    field("mem_clients_normal", &shared.stats().traffic().buffer_bytes());
-    field("mem_replication_backlog", &shared.replication().held_bytes());
-    field("mem_aof_buffer", &shared.journal().aof_buffer().pending().held_bytes());
-    field("mem_allocator", &"libc");
+    field("client_recent_max_input_buffer", &largest(|client| client.gauges().unparsed()));
+    field("client_recent_max_output_buffer", &largest(Client::unsent_bytes));
+    field("blocked_clients", &blocking.clients);
+    field("tracking_clients", &shared.tracking_figures().clients);
+    field("pubsub_clients", &count(Client::is_subscribed));
+    field("watching_clients", &count(|client| !client.watches().keys().is_empty()));
+    field("clients_in_timeout_table", &blocking.clients_with_timeout);
+    field("total_watched_keys", &shared.watched_key_count());
+    field("total_blocking_keys", &blocking.keys);
+    field("total_blocking_keys_on_nokey", &blocking.keys_needed);
 }
 
 fn stats(store: &Store, shared: &mut Shared, field: Field) {
@@ -152,6 +122,16 @@ fn stats(store: &Store, shared: &mut Shared, field: Field) {
     field("pubsub_channels", &shared.pubsub().name_count(ChannelKind::Plain));
     field("pubsub_patterns", &shared.pubsub().name_count(ChannelKind::Pattern));
     field("pubsubshard_channels", &shared.pubsub().name_count(ChannelKind::Shard));
+    let tracking = shared.tracking_figures();
+    field("tracking_total_keys", &tracking.keys);
+    field("tracking_total_items", &tracking.readers);
+    field("tracking_total_prefixes", &tracking.prefixes);
+    field("client_query_buffer_limit_disconnections", &stats.get(Counter::DroppedForInput));
+    field("client_output_buffer_limit_disconnections", &stats.get(Counter::DroppedForOutput));
+    // Snapshots do not fork.
+    field("latest_fork_usec", &0);
+    field("total_forks", &0);
+    field("log_lines_lost", &shared.logger().lost_lines());
     field("total_error_replies", &stats.get(Counter::ErrorReplies));
     field("lock_held_usec", &(stats.get(Counter::LockHeldNanos) / 1000));
 }
@@ -162,20 +142,44 @@ fn cpu(_: &Store, _: &mut Shared, field: Field) {
     field("used_cpu_user", &format_args!("{:.6}", user.as_secs_f64()));
 }
 
+/// The commands that have been called or refused, with their full names.
+fn used_commands(shared: &Shared) -> impl Iterator<Item = (&'static str, &CommandStats)> {
+    table::with_subcommands()
+        .filter_map(|command| {
+            Some((&command.full_name[..], shared.stats().of_command(command.number)?))
+        })
+        .filter(|(_, stats)| stats.calls() + stats.rejected() > 0)
+}
+
+fn microseconds(duration: Duration) -> f64 {
+    duration.as_secs_f64() * 1e6
+}
+
 fn commandstats(_: &Store, shared: &mut Shared, field: Field) {
-    for command in table::with_subcommands() {
-        let stats = shared.stats_mut().command(command.number);
+    for (name, stats) in used_commands(shared) {
         let (calls, rejected, failed) = (stats.calls(), stats.rejected(), stats.failed());
-        let total = stats.time().as_secs_f64() * 1e6;
-        if calls + rejected > 0 {
-            let each = total / calls.max(1) as f64;
-            field(
-                &format!("cmdstat_{}", command.full_name),
-                &format_args!(
-                    "calls={calls},usec={total:.0},usec_per_call={each:.2},rejected_calls={rejected},failed_calls={failed}"
-                ),
-            );
-        }
+        let total = microseconds(stats.time());
+        let each = total / calls.max(1) as f64;
+        field(
+            &format!("cmdstat_{name}"),
+            &format_args!(
+                "calls={calls},usec={total:.0},usec_per_call={each:.2},rejected_calls={rejected},failed_calls={failed}"
+            ),
+        );
+    }
+}
+
+fn latencystats(_: &Store, shared: &mut Shared, field: Field) {
+    let percents = &shared.config().latency_tracking_info_percentiles;
+    if !shared.config().latency_tracking || percents.is_empty() {
+        return;
+    }
+    for (name, stats) in used_commands(shared).filter(|(_, stats)| stats.histogram().total() > 0) {
+        let show = |&percent: &f64| {
+            format!("p{percent}={:.3}", microseconds(stats.histogram().percentile(percent)))
+        };
+        let percentiles: Vec<_> = percents.iter().map(show).collect();
+        field(&format!("latency_percentiles_usec_{name}"), &percentiles.join(","));
     }
 }
 

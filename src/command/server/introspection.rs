@@ -251,7 +251,11 @@ mod tests {
             let title = if group == "generic" { "keys".into() } else { group.replace('-', " ") };
             let title = title[..1].to_uppercase() + &title[1..];
             write!(expected, "\n## {title}\n\n| Command | What it does |\n|---|---|\n").unwrap();
-            let runnable = |command: &&Listed| command.children.is_empty() || command.accepts(1);
+            let runnable = |command: &&Listed| match group {
+                // Its many subcommands all give one answer.
+                "cluster" => !command.full_name.contains('|'),
+                _ => command.children.is_empty() || command.accepts(1),
+            };
             for command in table::with_subcommands().filter(runnable).filter(|c| c.group == group) {
                 let usage = command.usage().replace('|', "\\|");
                 writeln!(expected, "| `{usage}` | {} |", command.summary).unwrap();

@@ -8,10 +8,14 @@ mod databases;
 mod diagnostics;
 mod info;
 mod introspection;
+mod latency;
+mod lolwut;
+mod memory;
 mod persistence;
 mod pubsub;
 mod replication;
 mod shutdown;
+mod standalone;
 mod transaction;
 
 use crate::command::prelude::*;
@@ -20,5 +24,7 @@ pub const FAMILIES: &[&[Family]] = &[
     &[transaction::FAMILY, pubsub::FAMILY, connection::FAMILY, client::FAMILY],
     acl::FAMILIES,
     &[databases::FAMILY, shutdown::FAMILY, info::FAMILY, config::FAMILY],
-    &[introspection::FAMILY, diagnostics::FAMILY, replication::FAMILY, persistence::FAMILY],
+    &[introspection::FAMILY, diagnostics::FAMILY, latency::FAMILY, memory::FAMILY],
+    &[replication::FAMILY, persistence::FAMILY, lolwut::FAMILY],
+    standalone::FAMILIES,
 ];

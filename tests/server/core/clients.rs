@@ -19,7 +19,7 @@ fn hello_switches_protocol_and_may_carry_the_password() {
     assert_eq!(
         hello,
         format!(
-            "{{server=redis version=7.0.15 proto=3 id={id} mode=standalone role=master modules=[]}}"
+            "{{server=redis version=7.4.1 proto=3 id={id} mode=standalone role=master modules=[]}}"
         )
     );
     client.expect(&[

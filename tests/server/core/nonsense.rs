@@ -10,7 +10,12 @@ const WORDS: &str = "a b c list set zset hash 0 0 1 1 2 3 -1 -2 100 1.5 inf -inf
     NX XX GT LT EX PX PXAT GET COUNT MATCH LIMIT BY STORE LEFT RIGHT MIN MAX REV BYSCORE BYLEX WITHSCORES \
     WITHVALUES WEIGHTS AGGREGATE RANK MAXLEN BIT BYTE AND NOT SET INCRBY OVERFLOW SAT i64 u63 #1 IDX REPLACE DB ID";
 /// These would end or silence the conversation, or reach outside the test.
-const LEFT_OUT: [&str; 11] = [
+const LEFT_OUT: &[&str] = &[
+    "migrate",
+    "failover",
+    "client|pause",
+    "client|tracking",
+    "acl|setuser",
     "shutdown",
     "quit",
     "replicaof",
