@@ -5,7 +5,7 @@
 
 use super::listpack::Listpack;
 use super::output::Output;
-use super::{kind, node};
+use super::{Format, expiring_hash, kind, node};
 use crate::store::ValueRef;
 use std::io::{self, Write};
 
@@ -19,13 +19,20 @@ const LONGEST_PACKED_ITEM: usize = 512;
 const FEWEST_PACKED: usize = 4;
 
 /// The type and encoding in which `value` is to be written.
-pub fn kind_of(value: ValueRef, output: &Output<impl Write>) -> u8 {
+pub fn kind_of(value: ValueRef, output: &Output<impl Write>, format: Format) -> io::Result<u8> {
     let packs = |len: usize| output.compresses() && len >= FEWEST_PACKED;
     let packs_pairs = |len: usize| packs(len) && len <= MOST_PACKED_PAIRS;
     let is_short = |member: &[u8]| member.len() <= LONGEST_PACKED_MEMBER;
-    match value {
+    Ok(match value {
         ValueRef::String(_) => kind::STRING,
         ValueRef::Set(_) => kind::SET,
+        ValueRef::Hash(hash) if hash.next_deadline().is_some() => match format {
+            Format::Redis70 => {
+                return Err(io::Error::other("RDB 10 cannot hold the TTL of a field"));
+            }
+            Format::Redis74 => kind::EXPIRING_HASH,
+            Format::Valkey9 => kind::EXPIRING_HASH_VALKEY,
+        },
         ValueRef::Hash(hash) => {
             let packed = packs_pairs(hash.len())
                 && hash.iter().all(|(field, value)| is_short(field) && is_short(value));
@@ -40,7 +47,7 @@ pub fn kind_of(value: ValueRef, output: &Output<impl Write>) -> u8 {
             let packed = packs_pairs(set.len()) && set.iter().all(|(member, _)| is_short(member));
             if packed { kind::SORTED_SET_LISTPACK } else { kind::SORTED_SET }
         }
-    }
+    })
 }
 
 /// `kind` is what [`kind_of`] gave.
@@ -51,6 +58,8 @@ pub fn value(output: &mut Output<impl Write>, value: ValueRef, kind: u8) -> io::
         ValueRef::Hash(hash) => {
             let items = hash.iter().flat_map(|(field, value)| [field, value]);
             match kind {
+                kind::EXPIRING_HASH => expiring_hash::write_for_redis(output, hash),
+                kind::EXPIRING_HASH_VALKEY => expiring_hash::write_for_valkey(output, hash),
                 kind::HASH_LISTPACK => listpack(output, items),
                 _ => strings(output, hash.len(), items),
             }

@@ -2,6 +2,7 @@
 
 mod crc64;
 mod encode;
+mod expiring_hash;
 mod input;
 mod listpack;
 mod lzf;

@@ -23,9 +23,11 @@ pub enum FunctionsError {
     NotFunctions,
 }
 
+/// In the lowest version that holds the value.
 pub fn dump(value: ValueRef) -> Vec<u8> {
-    sealed(Format::Redis70, |output| {
-        let kind = encode::kind_of(value, output);
+    let format = Format::lowest(value.next_field_deadline().is_some());
+    sealed(format, |output| {
+        let kind = encode::kind_of(value, output, format)?;
         output.byte(kind);
         encode::value(output, value, kind)
     })

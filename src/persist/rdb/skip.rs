@@ -38,22 +38,14 @@ const STREAM: &[Part] = &[
     Since(kind::STREAM_2, &[Length, Length, Length, Length, Length]),
     Repeat(GROUP),
 ];
-const EARLIEST_DEADLINE: Part = Since(kind::EXPIRING_HASH, &[TIME]);
 const MODULE: &[Part] = &[Length, ModuleFields];
 const KEY_METADATA: &[Part] = &[Repeat(&[Bytes(4), ModuleFields])];
 
 /// Skips a value and names its type. Reads nothing, and gives `None`, for any other `kind`.
 pub fn value(input: &mut Input<impl Read>, kind: u8) -> Result<Option<&'static str>, Fault> {
-    const EXPIRING_HASH: &str = "hash with field deadlines";
     let (name, layout): (_, &[Part]) = match kind {
         kind::STREAM_1 | kind::STREAM_2 | kind::STREAM_3 => ("stream", STREAM),
         kind::MODULE => ("module value", MODULE),
-        kind::EXPIRING_HASH | kind::EXPIRING_HASH_DRAFT => {
-            (EXPIRING_HASH, &[EARLIEST_DEADLINE, Repeat(&[Length, String, String])])
-        }
-        kind::EXPIRING_HASH_LISTPACK | kind::EXPIRING_HASH_LISTPACK_DRAFT => {
-            (EXPIRING_HASH, &[EARLIEST_DEADLINE, String])
-        }
         _ => return Ok(None),
     };
     parts(input, layout, kind).map(|()| Some(name))

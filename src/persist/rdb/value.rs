@@ -2,12 +2,12 @@
 
 use super::input::{Fault, Input};
 use super::packed::{self, Unpack, Visit};
-use super::{Version, kind, node};
+use super::{Version, expiring_hash, kind, node};
 use crate::store::collection::{Hash, List, Set, SortedSet};
 use crate::store::{Collection, Value};
 use std::io::Read;
 
-const BAD_COLLECTION: Fault = Fault::Malformed("a collection is damaged or repeats a member");
+pub const BAD_COLLECTION: Fault = Fault::Malformed("a collection is damaged or repeats a member");
 
 /// How the items of a collection are laid out.
 #[derive(Clone, Copy)]
@@ -42,6 +42,9 @@ pub fn read(
         kind::HASH_ZIPMAP => hash(input, Packed(packed::zipmap)),
         kind::HASH_ZIPLIST => hash(input, Packed(packed::ziplist)),
         kind::HASH_LISTPACK => hash(input, Packed(packed::listpack)),
+        kind::EXPIRING_HASH_DRAFT..=kind::EXPIRING_HASH_LISTPACK => {
+            expiring_hash::read(input, kind, version).map(unless_empty)
+        }
         kind::SORTED_SET => sorted_set(input, |input| Ok(Some(f64::from_le_bytes(input.array()?)))),
         kind::SORTED_SET_TEXT => sorted_set(input, text_score),
         kind::SORTED_SET_ZIPLIST => packed_sorted_set(input, packed::ziplist),

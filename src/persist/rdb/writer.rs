@@ -15,6 +15,7 @@ pub struct WriteOptions {
 /// Buffers its output, so the sink needs no buffer of its own.
 pub struct Writer<W> {
     output: Output<W>,
+    format: Format,
     db: Option<usize>,
 }
 
@@ -29,7 +30,7 @@ impl<W: Write> Writer<W> {
     pub fn start(sink: W, options: WriteOptions) -> io::Result<Self> {
         let mut output = Output::new(sink, options.compress);
         output.raw(options.format.version().header().as_bytes())?;
-        Ok(Self { output, db: None })
+        Ok(Self { output, format: options.format, db: None })
     }
 
     /// A named fact about the snapshot.
@@ -62,7 +63,7 @@ impl<W: Write> Writer<W> {
             output.byte(opcode::DEADLINE_MS);
             output.raw(&deadline.to_le_bytes())?;
         }
-        let kind = encode::kind_of(value, output);
+        let kind = encode::kind_of(value, output, self.format)?;
         output.byte(kind);
         output.string(key)?;
         encode::value(output, value, kind)
