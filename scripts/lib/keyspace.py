@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from .resp import Argument, Client
+from .resp import Argument, Client, ReplyError
 
 
 class Entry(NamedTuple):
@@ -21,11 +21,16 @@ READERS: dict[bytes, tuple[Argument, ...]] = {
     b"set": ("SMEMBERS",),
     b"hash": ("HGETALL",),
     b"zset": ("ZRANGE", 0, -1, "WITHSCORES"),
+    b"stream": ("XRANGE", "-", "+"),
 }
 
 
 def dump_keyspace(port: int) -> Keyspace:
-    """Every live key of every database, with its type, value and deadline."""
+    """Every live key of every database, with its type, value and deadline.
+
+    A hash field that has a deadline comes as a pair of its value and that deadline. A stream is
+    its entries, and the name, last id and number of pending entries of each group.
+    """
     keyspace: Keyspace = {}
     with Client(port, protocol=3) as client:
         for name in client.info("keyspace"):
@@ -38,12 +43,30 @@ def dump_keyspace(port: int) -> Keyspace:
             deadlines = client.pipeline(("PEXPIRETIME", key) for key, _ in live)
             for (key, kind), value, deadline in zip(live, values, deadlines, strict=True):
                 if deadline != -2:  # It expired while being read.
-                    keyspace[database, key] = Entry(kind.decode(), _ordered(kind, value), deadline)
+                    whole = _completed(client, key, kind, value)
+                    keyspace[database, key] = Entry(kind.decode(), whole, deadline)
     return keyspace
 
 
-def _ordered(kind: bytes, value: Any) -> object:
-    return sorted(value) if kind == b"set" else value
+def _completed(client: Client, key: bytes, kind: bytes, value: Any) -> object:
+    match kind:
+        case b"set":
+            return sorted(value)
+        case b"hash":
+            return _with_field_deadlines(client, key, value)
+        case b"stream":
+            facts = (b"name", b"last-delivered-id", b"pending")
+            groups = client.call("XINFO", "GROUPS", key)
+            return value, [[group[fact] for fact in facts] for group in groups]
+    return value
+
+
+def _with_field_deadlines(client: Client, key: bytes, fields: dict[bytes, bytes]) -> object:
+    [deadlines] = client.pipeline([("HPEXPIRETIME", key, "FIELDS", len(fields), *fields)])
+    if isinstance(deadlines, ReplyError):  # Redis 7.0 has no such command.
+        return fields
+    pairs = zip(fields.items(), deadlines, strict=True)
+    return {name: (value, at) if at >= 0 else value for (name, value), at in pairs}
 
 
 def differences(expected: Keyspace, actual: Keyspace, limit: int = 5) -> list[str]:

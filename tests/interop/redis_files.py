@@ -1,4 +1,4 @@
-"""Checks that Mayfly and Redis read each other's snapshots, logs and DUMP payloads.
+"""Checks that Mayfly, Redis and Valkey read each other's snapshots, AOFs and DUMP payloads.
 
 Usage: redis_files.py MAYFLY [SAMPLES]
 
@@ -6,6 +6,7 @@ SAMPLES is a folder of RDB files, with the contents of each as JSON in the form 
 """
 
 import contextlib
+import itertools
 import json
 import math
 import random
@@ -33,12 +34,15 @@ from lib import (
     encode,
     expect,
     expect_equal,
+    redis8,
     run_checks,
+    valkey9,
     wait_until,
 )
 
-LOG_ON = ("--appendonly", "yes")
+AOF_ON = ("--appendonly", "yes")
 SKIP = ("--skip-unsupported-values", "yes")
+LIBRARY = "#!lua name=lib{0}\nredis.register_function('f{0}', function() return {0} end)"
 
 
 def random_bytes(rng: random.Random) -> bytes:
@@ -52,10 +56,10 @@ def random_bytes(rng: random.Random) -> bytes:
             return rng.randbytes(rng.choice([0, 1, 5, 20, 63, 64]))
 
 
-def fill(client: Client, seed: int) -> None:
-    """Keys of every type, in sizes that bring out each of Redis's encodings."""
+def fill(client: Client, seed: int, *, field_ttls: bool = False) -> None:
+    """A library, and keys of every type in sizes that bring out each of Redis's encodings."""
     rng = random.Random(seed)
-    commands: list[tuple[Argument, ...]] = []
+    commands: list[tuple[Argument, ...]] = [("FUNCTION", "LOAD", LIBRARY.format(seed))]
     for number, size in enumerate([1, 2, 5, 30, 100, 700] * 3):
         name = f"{seed}:{number}"
         items = [random_bytes(rng) for _ in range(size)]
@@ -76,9 +80,26 @@ def fill(client: Client, seed: int) -> None:
             ("PEXPIRE", f"hash:{name}", 7_200_000),
             ("SPOP", f"set:{name}"),
             ("INCRBYFLOAT", "float", 0.25),
+            ("HINCRBYFLOAT", "floats", "f", 0.25),
+            ("RPUSH", f"short:{name}", *items),
+            *(("XADD", f"stream:{name}", "*", "item", item) for item in items[:150]),
+            ("XGROUP", "CREATE", f"stream:{name}", "group", 0),
+            ("XREADGROUP", "GROUP", "group", "me", "COUNT", 3, "STREAMS", f"stream:{name}", ">"),
         ]
+        if field_ttls:
+            commands.append(("HSET", f"expiring:{name}", *fields))
+            commands += [
+                ("HEXPIRE", f"expiring:{name}", rng.randrange(3600, 10**9), "FIELDS", 1, item)
+                for item in items[::2]
+            ]
     for command in commands:
         client.call(*command)
+
+
+def expect_libraries(server: Server, *seeds: int) -> None:
+    with server.client() as client:
+        for seed in seeds:
+            expect_equal(client.call("FCALL", f"f{seed}", 0), seed, "a function's result")
 
 
 @contextlib.contextmanager
@@ -101,26 +122,15 @@ def expect_accepted(*command: str | Path) -> None:
     expect(result.returncode == 0, f"{command[0]}: {result.stdout}{result.stderr}")
 
 
-def expect_refusal(mayfly: str, folder: Path, *words: str) -> None:
-    before = contents(folder)
-    try:
-        with Server(mayfly, *LOG_ON, folder=folder):
-            message = "the server started"
-    except CheckFailed as failure:
-        message = str(failure)
-    expect(all(word in message for word in ("exited", *words)), message)
-    expect(contents(folder) == before, "a refused folder was changed")
-
-
 def rewrite(client: Client) -> None:
     client.call("BGREWRITEAOF")
     wait_until(lambda: client.info("persistence")["aof_rewrite_in_progress"] == "0", "a rewrite")
 
 
-def expect_moves_in(mayfly: str, folder: Path, expected: Keyspace) -> None:
+def expect_moves_in(mayfly: str, folder: Path, expected: Keyspace, *seeds: int) -> None:
     """The data is there, and a later write is neither lost nor undone by Redis's old files."""
     expect_accepted(mayfly, "--check", folder)
-    with Server(mayfly, *LOG_ON, folder=folder) as server:
+    with Server(mayfly, *AOF_ON, folder=folder) as server:
         expect_keyspace(server, expected)
         with server.client() as client:
             client.call("FLUSHDB")
@@ -129,24 +139,25 @@ def expect_moves_in(mayfly: str, folder: Path, expected: Keyspace) -> None:
         server.stop(signal.SIGKILL)
         server.start()
         expect_keyspace(server, expected)
+        expect_libraries(server, *seeds)
 
 
-def redis_snapshot(mayfly: str, *flags: str) -> None:
-    with Server(REDIS, *flags) as redis, redis.client() as client:
-        fill(client, 1)
+def redis_snapshot(mayfly: str, peer: str, *flags: str) -> None:
+    with Server(peer, *flags) as redis, redis.client() as client:
+        fill(client, 1, field_ttls=peer != REDIS)
         client.call("SAVE")
         expected = dump_keyspace(redis.port)
         redis.stop()
-        expect_moves_in(mayfly, redis.folder, expected)
+        expect_moves_in(mayfly, redis.folder, expected, 1)
 
 
-def redis_log(mayfly: str, preamble: str, single_file: bool) -> None:
+def redis_aof(mayfly: str, peer: str, preamble: str, single_file: bool) -> None:
     flags = ("--aof-use-rdb-preamble", preamble, "--aof-timestamp-enabled", "yes")
-    with Server(REDIS, *LOG_ON, *flags) as redis, redis.client() as client:
-        fill(client, 2)
+    with Server(peer, *AOF_ON, *flags) as redis, redis.client() as client:
+        fill(client, 2, field_ttls=peer != REDIS)
         client.call("SAVE")  # This snapshot is out of date, so it must not be the one to load.
         rewrite(client)
-        fill(client, 3)
+        fill(client, 3, field_ttls=peer != REDIS)
         expected = dump_keyspace(redis.port)
         redis.stop()
         if single_file:
@@ -155,10 +166,10 @@ def redis_log(mayfly: str, preamble: str, single_file: bool) -> None:
             files = [*parts.glob("*.base.*"), *parts.glob("*.incr.aof")]
             (redis.folder / "appendonly.aof").write_bytes(b"".join(f.read_bytes() for f in files))
             shutil.rmtree(parts)
-        expect_moves_in(mayfly, redis.folder, expected)
+        expect_moves_in(mayfly, redis.folder, expected, 2, 3)
 
 
-def older_redis_log(mayfly: str) -> None:
+def older_redis_aof(mayfly: str) -> None:
     """Commands that Redis 7 no longer logs, and a torn tail."""
     later = int(time.time()) + 3600
     commands: list[tuple[Argument, ...]] = [
@@ -171,55 +182,78 @@ def older_redis_log(mayfly: str) -> None:
     with scratch() as ours, scratch() as theirs:
         for folder in (ours, theirs):
             (folder / "appendonly.aof").write_bytes(b"".join(map(encode, commands)) + b"*2\r\n$3")
-        with Server(REDIS, *LOG_ON, folder=theirs) as redis:
+        with Server(REDIS, *AOF_ON, folder=theirs) as redis:
             expect_moves_in(mayfly, ours, dump_keyspace(redis.port))
 
 
-def unsupported_values(mayfly: str, appendonly: str) -> None:
-    with Server(REDIS, "--appendonly", appendonly) as redis, redis.client() as client:
-        fill(client, 4)
-        expected = dump_keyspace(redis.port)
-        client.call("XADD", "events", "1-1", "a", "b")
-        client.call("XGROUP", "CREATE", "events", "group", 0)
-        client.call("XREADGROUP", "GROUP", "group", "reader", "STREAMS", "events", ">")
-        library = "#!lua name=lib\nredis.register_function('f', function() return 1 end)"
-        client.call("FUNCTION", "LOAD", library)
-        client.call("SAVE")
-        redis.stop()
-        expect_refusal(mayfly, redis.folder, "events" if appendonly == "yes" else "function")
-        with Server(mayfly, *LOG_ON, *SKIP, folder=redis.folder) as server:
-            expect_keyspace(server, expected)
-            expect("Skipped" in server.log(), server.log())
+def unsupported_command(mayfly: str) -> None:
+    commands: list[tuple[Argument, ...]] = [("BF.ADD", "seen", "a"), ("SET", "k", "v")]
+    with scratch() as folder:
+        (folder / "appendonly.aof").write_bytes(b"".join(map(encode, commands)))
+        before = contents(folder)
+        try:
+            with Server(mayfly, *AOF_ON, folder=folder):
+                message = "the server started"
+        except CheckFailed as failure:
+            message = str(failure)
+        expect("BF.ADD" in message and SKIP[0] in message, message)
+        expect(contents(folder) == before, "a refused folder was changed")
+        with Server(mayfly, *AOF_ON, *SKIP, folder=folder) as server:
+            expect_equal(list(dump_keyspace(server.port)), [(0, b"k")], "the keys")
 
 
-def our_files(mayfly: str) -> None:
-    with Server(mayfly, *LOG_ON) as server, server.client() as client, scratch() as copy:
-        fill(client, 5)
-        expect_accepted("redis-check-aof", server.folder / "appendonly.aof")
+def our_files(mayfly: str, peer: str, field_ttls: bool) -> None:
+    """The peer loads our snapshot, and its checkers accept both files."""
+    with Server(mayfly, *AOF_ON) as server, server.client() as client, scratch() as copy:
+        # The checkers are the server's binary under another name.
+        stem = "valkey" if "valkey" in Path(peer).name else "redis"
+        check_aof, check_rdb = copy / f"{stem}-check-aof", copy / f"{stem}-check-rdb"
+        for checker in (check_aof, check_rdb):
+            checker.symlink_to(shutil.which(peer) or peer)
+        fill(client, 5, field_ttls=field_ttls)
+        expect_accepted(check_aof, server.folder / "appendonly.aof")
         client.call("SAVE")
-        expect_accepted("redis-check-rdb", server.folder / "dump.rdb")
-        expect_accepted("redis-check-aof", server.folder / "appendonly.aof")
+        expect_accepted(check_rdb, server.folder / "dump.rdb")
+        expect_accepted(check_aof, server.folder / "appendonly.aof")
         shutil.copy(server.folder / "dump.rdb", copy)
-        with Server(REDIS, folder=copy) as redis:
+        with Server(peer, "--sanitize-dump-payload", "yes", folder=copy) as redis:
             expect_keyspace(redis, dump_keyspace(server.port))
-        fill(client, 6)
-        expect_accepted("redis-check-aof", server.folder / "appendonly.aof")
+            expect_libraries(redis, 5)
+        fill(client, 6, field_ttls=field_ttls)
+        expect_accepted(check_aof, server.folder / "appendonly.aof")
 
 
-def payloads(source_binary: str, target_binary: str) -> None:
+def snapshot_size(mayfly: str) -> None:
+    """Text that repeats itself, in long strings and in short items, takes about Redis's room."""
+    sizes = []
+    for binary in (mayfly, redis8()):
+        with Server(binary) as server, server.client() as client:
+            for n in range(500):
+                lines = [f"order {n * 40 + i} was shipped to depot {i % 7}" for i in range(40)]
+                client.call("SET", f"page:{n}", "\n".join(lines))
+                client.call("RPUSH", f"list:{n}", *lines)
+                client.call("HSET", f"hash:{n}", *lines)
+            client.call("SAVE")
+            sizes.append((server.folder / "dump.rdb").stat().st_size)
+    expect(sizes[0] < 1.2 * sizes[1], f"{sizes[0]} bytes, against Redis's {sizes[1]}")
+
+
+def payloads(source_binary: str, target_binary: str, field_ttls: bool) -> None:
     with (
         Server(source_binary) as source,
         Server(target_binary) as target,
         source.client() as reader,
         target.client() as writer,
     ):
-        fill(reader, 7)
+        fill(reader, 7, field_ttls=field_ttls)
         expected = dump_keyspace(source.port)
         for (database, key), entry in expected.items():
             reader.call("SELECT", database)
             writer.call("SELECT", database)
             writer.call("RESTORE", key, max(entry.deadline, 0), reader.call("DUMP", key), "ABSTTL")
         expect_keyspace(target, expected)
+        writer.call("FUNCTION", "RESTORE", reader.call("FUNCTION", "DUMP"))
+        expect_libraries(target, 7)
 
 
 def readable(value: Any) -> Any:
@@ -243,6 +277,12 @@ def listed_value(key: dict[str, Any]) -> Any:
         case "zset":
             pairs = [(entry["member"], entry["score"]) for entry in key["entries"]]
             return sorted(pairs, key=lambda pair: pair[::-1])
+        case "hash" if "expire" in key:
+            deadlines = key["expire"]
+            return {f: (v, deadlines[f]) if deadlines[f] else v for f, v in key["hash"].items()}
+        case "stream":
+            entries = [entry for node in key["entries"] for entry in node["msgs"]]
+            return [[e["id"], [*itertools.chain(*e["fields"].items())]] for e in entries], []
     return key[{"string": "value", "list": "values", "hash": "hash"}[key["type"]]]
 
 
@@ -253,24 +293,20 @@ def listed_deadline(key: dict[str, Any]) -> int:
 
 
 def sample(mayfly: str, path: Path) -> None:
-    """The file loads as its JSON says, and as Redis loads it, if Redis 7.0 can."""
+    """The file loads as its JSON says, and as Redis loads it."""
     listing = path.with_suffix(".json")
     keys = json.loads(listing.read_text()) if listing.exists() else []
-    unsupported = [key for key in keys if key["type"] == "stream" or key["encoding"] == "hashex"]
     with scratch() as folder:
         shutil.copyfile(path, folder / "dump.rdb")
-        if unsupported:
-            expect_refusal(mayfly, folder, unsupported[0]["key"], unsupported[0]["type"])
-        with Server(mayfly, *(SKIP if unsupported else ()), folder=folder) as server:
+        with Server(mayfly, folder=folder) as server:
             loaded = dump_keyspace(server.port)
-        if not unsupported and int(path.read_bytes()[5:9]) <= 10:
-            with Server(REDIS, folder=folder) as redis:
-                expect_keyspace(redis, loaded)
+        with Server(redis8(), folder=folder) as redis:
+            expect_keyspace(redis, loaded)
     if listing.exists():
         expected = {
             (key["db"], readable(key["key"])): readable([listed_value(key), listed_deadline(key)])
             for key in keys
-            if key not in unsupported and not 0 <= listed_deadline(key) < time.time() * 1000
+            if not 0 <= listed_deadline(key) < time.time() * 1000
         }
         found = {(db, readable(key)): readable(entry[1:]) for (db, key), entry in loaded.items()}
         expect_equal(found, expected, "the keys")
@@ -280,21 +316,26 @@ def sample(mayfly: str, path: Path) -> None:
 
 def main(mayfly: str, samples: str | None = None) -> None:
     checks: dict[str, Callable[[], object]] = {
-        "Redis's snapshot": partial(redis_snapshot, mayfly),
-        "Redis's snapshot without a checksum": partial(
-            redis_snapshot, mayfly, "--rdbchecksum", "no"
+        "snapshot without a checksum": partial(
+            redis_snapshot, mayfly, REDIS, "--rdbchecksum", "no"
         ),
-        "Redis's appendonlydir, RDB base": partial(redis_log, mayfly, "yes", False),
-        "Redis's appendonlydir, AOF base": partial(redis_log, mayfly, "no", False),
-        "single-file log with a preamble": partial(redis_log, mayfly, "yes", True),
-        "single-file log without a preamble": partial(redis_log, mayfly, "no", True),
-        "log of an older Redis": partial(older_redis_log, mayfly),
-        "unsupported values in a snapshot": partial(unsupported_values, mayfly, "no"),
-        "unsupported commands in a log": partial(unsupported_values, mayfly, "yes"),
-        "Redis and its checkers read our files": partial(our_files, mayfly),
-        "DUMP from Redis": partial(payloads, REDIS, mayfly),
-        "DUMP to Redis": partial(payloads, mayfly, REDIS),
+        "single-file AOF with a preamble": partial(redis_aof, mayfly, REDIS, "yes", True),
+        "single-file AOF without a preamble": partial(redis_aof, mayfly, REDIS, "no", True),
+        "AOF of an older Redis": partial(older_redis_aof, mayfly),
+        "unsupported command in an AOF": partial(unsupported_command, mayfly),
+        "size of a compressed snapshot": partial(snapshot_size, mayfly),
     }
+    for name, peer in {"Redis 7.0": REDIS, "Redis 8.2": redis8(), "Valkey 9.1": valkey9()}.items():
+        # Field TTLs leave Mayfly in Redis's encoding, which Valkey does not read.
+        has_field_ttls, takes_ours = peer != REDIS, peer == redis8()
+        checks |= {
+            f"{name}: its snapshot": partial(redis_snapshot, mayfly, peer),
+            f"{name}: its AOF, RDB base": partial(redis_aof, mayfly, peer, "yes", False),
+            f"{name}: its AOF, AOF base": partial(redis_aof, mayfly, peer, "no", False),
+            f"{name}: its payloads": partial(payloads, peer, mayfly, has_field_ttls),
+            f"{name}: our files": partial(our_files, mayfly, peer, takes_ours),
+            f"{name}: our payloads": partial(payloads, mayfly, peer, takes_ours),
+        }
     if samples is None:
         print("skipped the sample files: no folder was given")
     else:
