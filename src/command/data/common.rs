@@ -1,10 +1,13 @@
 //! What the families of collections share: counts, spans and ways to reply.
 
+use crate::bytes::Bytes;
 use crate::command::machinery::error::excerpt;
 use crate::command::prelude::*;
 use crate::number::parse_integer;
 use crate::store::{Collection, collection::End};
 use std::ops::Range;
+
+pub const MEMBERS_PER_RECORD: usize = 1024;
 
 /// An integer of at least `least`. Any other word gets `error`.
 pub fn at_least(least: usize, word: &[u8], error: &'static str) -> Result<usize> {
@@ -84,6 +87,16 @@ pub fn remove<T: Collection>(
     }
     call.reply.count(removed);
     Ok(())
+}
+
+/// Logs `command key member ...`, in records of a moderate size. Call it inside
+/// [`Call::atomically`] if there may be more than [`MEMBERS_PER_RECORD`].
+pub fn log_members(call: &mut Call, command: &str, key: Key, members: &[impl AsRef<[u8]>]) {
+    for part in members.chunks(MEMBERS_PER_RECORD) {
+        let mut words = vec![command.into(), key.bytes.into()];
+        words.extend(part.iter().map(|member| Bytes::Plain(member.as_ref())));
+        call.log_as(&words);
+    }
 }
 
 /// Puts a result in place of whatever `key` held, and replies with its size.

@@ -27,7 +27,9 @@ use crate::command::prelude::*;
 
 pub const FAMILIES: &[&[Family]] = &[
     &[string::FAMILY, lcs::FAMILY, keys::FAMILY, expiry::FAMILY, scan::FAMILY, dump::FAMILY],
-    &[sort::FAMILY, hash::FAMILY, list::FAMILY, set::FAMILY, sorted_set::FAMILY, ranges::FAMILY],
+    &[sort::FAMILY],
+    hash::FAMILIES,
+    &[list::FAMILY, set::FAMILY, sorted_set::FAMILY, ranges::FAMILY],
     stream::FAMILIES,
     &[bits::FAMILY],
     hyperloglog::FAMILIES,

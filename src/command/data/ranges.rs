@@ -2,7 +2,9 @@
 
 use super::browse::reply_entries;
 use super::common::{before_nul, counted_from, measure, span, store_result, window};
+use crate::bytes::Bytes;
 use crate::command::prelude::*;
+use crate::number::Decimal;
 use crate::number::float::parse_float_loosely;
 use crate::store::Found;
 use crate::store::collection::End::{self, Back, Front};
@@ -14,10 +16,11 @@ pub const FAMILY: Family = Family {
     group: "sorted-set",
     categories: Categories::SORTED_SET,
     commands: &[
-        Command::new("zrange", -4, READONLY, &[key(1, RO | ACCESS)], |c, a| list(c, a, None)).doc(
-            "key start stop [BYSCORE|BYLEX] [REV] [LIMIT offset count] [WITHSCORES]",
-            "Read the members between two ranks, scores or names.",
-        ),
+        Command::new("zrange", -4, READONLY, &[key(1, RO | ACCESS)], |c, a| zrange(c, a, None))
+            .doc(
+                "key start stop [BYSCORE|BYLEX] [REV] [LIMIT offset count] [WITHSCORES]",
+                "Read the members between two ranks, scores or names.",
+            ),
         Command::new(
             "zrangestore",
             -5,
@@ -30,23 +33,23 @@ pub const FAMILY: Family = Family {
             "Store the result of ZRANGE.",
         ),
         Command::new("zrevrange", -4, READONLY, &[key(1, RO | ACCESS)], |c, a| {
-            list(c, a, Some((Rank, Back)))
+            zrange(c, a, Some((Rank, Back)))
         })
         .doc("key start stop [WITHSCORES]", "ZRANGE with REV."),
         Command::new("zrangebyscore", -4, READONLY, &[key(1, RO | ACCESS)], |c, a| {
-            list(c, a, Some((Score, Front)))
+            zrange(c, a, Some((Score, Front)))
         })
         .doc("key min max [WITHSCORES] [LIMIT offset count]", "ZRANGE with BYSCORE."),
         Command::new("zrevrangebyscore", -4, READONLY, &[key(1, RO | ACCESS)], |c, a| {
-            list(c, a, Some((Score, Back)))
+            zrange(c, a, Some((Score, Back)))
         })
         .doc("key max min [WITHSCORES] [LIMIT offset count]", "ZRANGE with BYSCORE and REV."),
         Command::new("zrangebylex", -4, READONLY, &[key(1, RO | ACCESS)], |c, a| {
-            list(c, a, Some((Lex, Front)))
+            zrange(c, a, Some((Lex, Front)))
         })
         .doc("key min max [LIMIT offset count]", "ZRANGE with BYLEX."),
         Command::new("zrevrangebylex", -4, READONLY, &[key(1, RO | ACCESS)], |c, a| {
-            list(c, a, Some((Lex, Back)))
+            zrange(c, a, Some((Lex, Back)))
         })
         .doc("key max min [LIMIT offset count]", "ZRANGE with BYLEX and REV."),
         Command::new("zcount", 4, READONLY | FAST, &[key(1, RO | ACCESS)], |c, a| {
@@ -79,16 +82,17 @@ enum By {
     Lex,
 }
 
-/// A point between members. `after` puts it after those that equal the value, not before them.
+/// A min or max, as a point between members.
+/// `after` puts it after those that equal the value, not before them.
 #[derive(Clone, Copy)]
-enum Cut<'a> {
+enum Bound<'a> {
     First,
     Last,
     Score { score: f64, after: bool },
     Name { name: &'a [u8], after: bool },
 }
 
-impl<'a> Cut<'a> {
+impl<'a> Bound<'a> {
     fn parse(by: By, word: &'a [u8], is_max: bool) -> Option<Self> {
         let exclusive = word.strip_prefix(b"(");
         let after = is_max != exclusive.is_some();
@@ -119,13 +123,13 @@ impl<'a> Cut<'a> {
     }
 }
 
-enum Bounds<'a> {
+enum RangeSpec<'a> {
     /// Counted from an end.
     Ranks(i64, i64, End),
-    Cuts(Cut<'a>, Cut<'a>),
+    Between(Bound<'a>, Bound<'a>),
 }
 
-impl<'a> Bounds<'a> {
+impl<'a> RangeSpec<'a> {
     /// The first word is the bound nearer `from`.
     fn parse(by: By, from: End, near: &'a [u8], far: &'a [u8]) -> Result<Self> {
         let invalid = match by {
@@ -134,8 +138,17 @@ impl<'a> Bounds<'a> {
             Lex => "ERR min or max not valid string range item",
         };
         let (min, max) = if from == Front { (near, far) } else { (far, near) };
-        let cut = |word, is_max| Cut::parse(by, word, is_max).ok_or(Error::fixed(invalid));
-        Ok(Self::Cuts(cut(min, false)?, cut(max, true)?))
+        let bound = |word, is_max| Bound::parse(by, word, is_max).ok_or(Error::fixed(invalid));
+        Ok(Self::Between(bound(min, false)?, bound(max, true)?))
+    }
+
+    /// Where scores differ, names are in no order, and where a search for one ends depends on how
+    /// the set is laid out. A replica's layout is another, so such a write is logged by rank.
+    fn depends_on_layout(&self, set: SortedSetRef) -> bool {
+        let score_at =
+            |end: End| set.range(end.span(1, set.len()), end).next().map(|(_, score)| score);
+        matches!(self, Self::Between(Bound::Name { .. }, _) | Self::Between(_, Bound::Name { .. }))
+            && score_at(Front) != score_at(Back)
     }
 
     fn ranks(&self, set: SortedSetRef) -> Range<usize> {
@@ -143,7 +156,7 @@ impl<'a> Bounds<'a> {
             Self::Ranks(start, stop, from) => {
                 counted_from(from, span(start, stop, set.len()), 0..set.len())
             }
-            Self::Cuts(min, max) => {
+            Self::Between(min, max) => {
                 let start = min.rank(set);
                 start..max.rank(set).max(start)
             }
@@ -152,7 +165,7 @@ impl<'a> Bounds<'a> {
 }
 
 struct Query<'a> {
-    bounds: Bounds<'a>,
+    spec: RangeSpec<'a>,
     from: End,
     offset: i64,
     /// Negative for no limit.
@@ -190,17 +203,17 @@ impl<'a> Query<'a> {
             ));
         }
         let offset = if by == Rank { 0 } else { offset };
-        Ok(Self { bounds: Bounds::parse(by, from, near, far)?, from, offset, count, with_scores })
+        Ok(Self { spec: RangeSpec::parse(by, from, near, far)?, from, offset, count, with_scores })
     }
 
     fn ranks(&self, set: SortedSetRef) -> Range<usize> {
         let Ok(offset) = usize::try_from(self.offset) else { return 0..0 };
-        let whole = self.bounds.ranks(set);
+        let whole = self.spec.ranks(set);
         counted_from(self.from, window(offset, self.count, whole.len()), whole)
     }
 }
 
-fn list(call: &mut Call, args: Args, fixed: Option<(By, End)>) -> Result {
+fn zrange(call: &mut Call, args: Args, fixed: Option<(By, End)>) -> Result {
     let query = Query::parse(args.cursor(2), fixed, false)?;
     match call.db.read_collection::<SortedSet>(args.key(1))? {
         Some(set) => {
@@ -212,37 +225,54 @@ fn list(call: &mut Call, args: Args, fixed: Option<(By, End)>) -> Result {
     Ok(())
 }
 
+/// Logs `head` and then the first and last of `ranks`, which is not empty.
+fn log_by_rank(call: &mut Call, head: &[Bytes], ranks: Range<usize>) {
+    let [start, stop] = [ranks.start, ranks.end - 1].map(|rank| Decimal::new(rank as i64));
+    call.log_as(&[head, &[Bytes::Plain(&start), Bytes::Plain(&stop)]].concat());
+}
+
 fn zrangestore(call: &mut Call, args: Args) -> Result {
-    let query = Query::parse(args.cursor(3), None, true)?;
-    let source = call.db.read_collection::<SortedSet>(args.key(2))?;
-    let mut set = SortedSet::default();
-    for (member, score) in source.into_iter().flat_map(|all| all.range(query.ranks(all), Front)) {
-        set.insert(member, score);
+    let (destination, query) = (args.key(1), Query::parse(args.cursor(3), None, true)?);
+    let empty = SortedSet::default();
+    let source = call.db.read_collection::<SortedSet>(args.key(2))?.unwrap_or(empty.view());
+    let (ranks, depends_on_layout) = (query.ranks(source), query.spec.depends_on_layout(source));
+    let result: SortedSet = source.range(ranks.clone(), Front).collect();
+    let deletes = ranks.is_empty() && call.db.peek(destination).is_some();
+    store_result(call, destination, (Events::SORTED_SET, "zrangestore"), ranks.len(), result)?;
+    if depends_on_layout && deletes {
+        call.log_as(&["DEL".into(), args.bytes(1)]);
+    } else if depends_on_layout && !ranks.is_empty() {
+        log_by_rank(call, &["ZRANGESTORE".into(), args.bytes(1), args.bytes(2)], ranks);
     }
-    store_result(call, args.key(1), (Events::SORTED_SET, "zrangestore"), set.view().len(), set)?;
     Ok(())
 }
 
 fn count(call: &mut Call, args: Args, by: By) -> Result {
-    let bounds = Bounds::parse(by, Front, args.get(2), args.get(3))?;
-    measure::<SortedSet>(call, args, |set| bounds.ranks(set).len())
+    let spec = RangeSpec::parse(by, Front, args.get(2), args.get(3))?;
+    measure::<SortedSet>(call, args, |set| spec.ranks(set).len())
 }
 
 fn remove_range(call: &mut Call, args: Args, by: By) -> Result {
-    let bounds = Bounds::parse(by, Front, args.get(2), args.get(3))?;
+    let spec = RangeSpec::parse(by, Front, args.get(2), args.get(3))?;
     let (key, event) = (args.key(1), call.command.name);
-    let set = call.db.peek(key).map(Found::collection::<SortedSet>).transpose()?;
-    let (ranks, len) = set.map_or((0..0, 0), |set| (bounds.ranks(set), set.len()));
+    let Some(set) = call.db.peek(key).map(Found::collection::<SortedSet>).transpose()? else {
+        call.reply.count(0);
+        return Ok(());
+    };
+    let (ranks, depends_on_layout) = (spec.ranks(set), spec.depends_on_layout(set));
     call.reply.count(ranks.len());
     if ranks.is_empty() {
         return Ok(());
     }
-    if ranks.len() == len {
+    if ranks.len() == set.len() {
         // Removing the whole key frees a large set outside the lock.
         call.db.remove(key);
     } else {
-        call.db.update(key, |set: &mut SortedSet| set.remove_range(ranks))?;
+        call.db.update(key, |set: &mut SortedSet| set.remove_range(ranks.clone()))?;
     }
     call.changed(Events::SORTED_SET, event, key);
+    if depends_on_layout {
+        log_by_rank(call, &["ZREMRANGEBYRANK".into(), args.bytes(1)], ranks);
+    }
     Ok(())
 }

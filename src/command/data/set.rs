@@ -2,16 +2,14 @@
 
 use super::algebra::{self, Input, Operation, Operation::*};
 use super::browse::{fork_rng, pick_distinct, random, scan};
-use super::common::{key_count, measure, pop_count, remove, store_result};
-use crate::bytes::Bytes;
+use super::common::{
+    MEMBERS_PER_RECORD, key_count, log_members, measure, pop_count, remove, store_result,
+};
 use crate::command::prelude::*;
 use crate::resp::Reply;
 use crate::store::Found;
 use crate::store::collection::{Set, SetRef};
 use std::ops::Range;
-
-/// Members in each record that logs an SPOP.
-const MEMBERS_PER_RECORD: usize = 1024;
 
 pub const FAMILY: Family = Family {
     group: "set",
@@ -152,22 +150,13 @@ fn spop(call: &mut Call, args: Args) -> Result {
     call.db
         .update(key, |set: &mut Set| members.iter().for_each(|member| _ = set.remove(member)))?;
     call.changed(Events::SET, "spop", key);
-    log_removal(call, key, &members);
-    Ok(())
-}
-
-fn log_removal(call: &mut Call, key: Key, members: &[Vec<u8>]) {
-    let log_part = |call: &mut Call, part: &[Vec<u8>]| {
-        let mut words = vec!["SREM".into(), key.bytes.into()];
-        words.extend(part.iter().map(|member| Bytes::Plain(member)));
-        call.log_as(&words);
-    };
-    if members.len() <= MEMBERS_PER_RECORD {
-        return log_part(call, members);
+    let log = |call: &mut Call| log_members(call, "SREM", key, &members);
+    if members.len() > MEMBERS_PER_RECORD {
+        call.atomically(log)
+    } else {
+        log(call)
     }
-    call.atomically(|call| {
-        members.chunks(MEMBERS_PER_RECORD).for_each(|part| log_part(call, part))
-    });
+    Ok(())
 }
 
 fn sismember(call: &mut Call, args: Args) -> Result {

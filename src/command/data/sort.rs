@@ -1,11 +1,11 @@
 //! SORT: the members of a list, set or sorted set, ordered by themselves or by other keys.
 
-use super::common::{before_nul, counted_from, store_result, window};
+use super::common::{before_nul, counted_from, log_members, store_result, window};
 use super::limits::{MAX_REPEATED_BYTES, MAX_REPEATED_MEMBERS, check_total};
 use crate::command::prelude::*;
 use crate::number::float::parse_float;
 use crate::store::collection::{End, List};
-use crate::store::{Found, Value, ValueRef};
+use crate::store::{Collection, Found, Value, ValueRef};
 use std::cmp::Ordering;
 
 pub const FAMILY: Family = Family {
@@ -145,6 +145,14 @@ impl<'a> Options<'a> {
         Ok(options)
     }
 
+    /// A replay takes a dead field for alive, and Redis leaves equal ALPHA weights in any order.
+    fn replays_alike(&self) -> bool {
+        let reads_field =
+            |pattern: &Pattern| matches!(pattern, Pattern::Lookup { field: Some(_), .. });
+        let may_tie = self.alphabetic && matches!(self.by, Some(Pattern::Lookup { .. }));
+        !may_tie && !self.by.iter().chain(&self.gets).any(reads_field)
+    }
+
     /// The members that LIMIT leaves, in their final order.
     fn select<'v>(&self, db: &mut Database, source: ValueRef<'v>) -> Result<Vec<&'v [u8]>> {
         let limit = |len| window(self.offset.max(0) as usize, self.count, len);
@@ -223,13 +231,20 @@ fn sort(call: &mut Call, args: Args) -> Result {
     };
     let members = options.select(&mut call.db, source.as_ref())?;
     let results = follow_all(&mut call.db, &members, &options.gets)?;
-    if let Some(at) = options.destination {
-        let mut list = List::default();
-        results.into_iter().for_each(|result| list.push_back(result.unwrap_or_default()));
-        store_result(call, args.key(at), (Events::LIST, "sortstore"), list.view().len(), list)?;
-    } else {
+    let Some(destination) = options.destination.map(|at| args.key(at)) else {
         call.reply.array(results.len());
         results.into_iter().for_each(|result| call.reply.bulk_or_null(result));
+        return Ok(());
+    };
+    let mut list = List::default();
+    results.into_iter().for_each(|result| list.push_back(result.unwrap_or_default()));
+    let to_log = (!options.replays_alike() && !list.is_empty()).then(|| list.clone());
+    store_result(call, destination, (Events::LIST, "sortstore"), list.view().len(), list)?;
+    if let Some(list) = to_log {
+        call.atomically(|call| {
+            call.log_as(&["DEL".into(), destination.bytes.into()]);
+            log_members(call, "RPUSH", destination, &list.view().iter().collect::<Vec<_>>());
+        });
     }
     Ok(())
 }

@@ -39,14 +39,14 @@ pub const FAMILY: Family = Family {
             .doc("key member", "Give a member's score."),
         Command::new("zmscore", -3, READONLY | FAST, &[key(1, RO | ACCESS)], zmscore)
             .doc("key member [member ...]", "Give several members' scores."),
-        Command::new("zrank", 3, READONLY | FAST, &[key(1, RO | ACCESS)], |c, a| {
+        Command::new("zrank", -3, READONLY | FAST, &[key(1, RO | ACCESS)], |c, a| {
             zrank(c, a, Front)
         })
-        .doc("key member", "Give a member's place, from the lowest score."),
-        Command::new("zrevrank", 3, READONLY | FAST, &[key(1, RO | ACCESS)], |c, a| {
+        .doc("key member [WITHSCORE]", "Give a member's rank, from the lowest score."),
+        Command::new("zrevrank", -3, READONLY | FAST, &[key(1, RO | ACCESS)], |c, a| {
             zrank(c, a, Back)
         })
-        .doc("key member", "Give a member's place, from the highest score."),
+        .doc("key member [WITHSCORE]", "Give a member's rank, from the highest score."),
         Command::new("zrandmember", -2, READONLY, &[key(1, RO | ACCESS)], random::<SortedSet>).doc(
             "key [count [WITHSCORES]]",
             "Pick members at random. A negative count allows repeats.",
@@ -144,6 +144,25 @@ pub const FAMILY: Family = Family {
     ],
 };
 
+#[derive(Clone, Copy)]
+enum AddOption {
+    Nx,
+    Xx,
+    Gt,
+    Lt,
+    Ch,
+    Incr,
+}
+
+const ADD_OPTIONS: [(&str, AddOption); 6] = [
+    ("NX", AddOption::Nx),
+    ("XX", AddOption::Xx),
+    ("GT", AddOption::Gt),
+    ("LT", AddOption::Lt),
+    ("CH", AddOption::Ch),
+    ("INCR", AddOption::Incr),
+];
+
 #[derive(Clone, Copy, Default)]
 struct AddOptions {
     only_new: bool,
@@ -159,17 +178,15 @@ impl AddOptions {
     #[inline]
     fn parse(cursor: &mut Cursor, increments: bool) -> Result<Self> {
         let mut options = Self { increments, ..Self::default() };
-        loop {
-            let option = match () {
-                () if cursor.take("NX") => &mut options.only_new,
-                () if cursor.take("XX") => &mut options.only_existing,
-                () if cursor.take("GT") => &mut options.only_greater,
-                () if cursor.take("LT") => &mut options.only_less,
-                () if cursor.take("CH") => &mut options.counts_updates,
-                () if cursor.take("INCR") => &mut options.increments,
-                () => break,
-            };
-            *option = true;
+        while let Some(option) = cursor.take_one_of(&ADD_OPTIONS) {
+            match option {
+                AddOption::Nx => options.only_new = true,
+                AddOption::Xx => options.only_existing = true,
+                AddOption::Gt => options.only_greater = true,
+                AddOption::Lt => options.only_less = true,
+                AddOption::Ch => options.counts_updates = true,
+                AddOption::Incr => options.increments = true,
+            }
         }
         let exclusive = [options.only_new, options.only_greater, options.only_less];
         if cursor.is_done() || !cursor.remaining().is_multiple_of(2) {
@@ -268,10 +285,28 @@ fn zmscore(call: &mut Call, args: Args) -> Result {
 }
 
 fn zrank(call: &mut Call, args: Args, from: End) -> Result {
+    if args.len() > 4 {
+        return Err(Error::arity(call.command.name));
+    }
+    let (member, mut cursor) = (args.get(2), args.cursor(3));
+    let with_score = cursor.take("WITHSCORE");
+    cursor.finish()?;
     let set = call.db.read_collection::<SortedSet>(args.key(1))?;
-    match set.and_then(|set| Some((set.rank(args.get(2))?, set.len()))) {
-        Some((rank, len)) => call.reply.count(if from == Front { rank } else { len - 1 - rank }),
-        None => call.reply.null(),
+    let Some((set, rank)) = set.and_then(|set| Some((set, set.rank(member)?))) else {
+        if with_score {
+            call.reply.null_array()
+        } else {
+            call.reply.null()
+        }
+        return Ok(());
+    };
+    let rank = if from == Front { rank } else { set.len() - 1 - rank };
+    if with_score {
+        call.reply.array(2);
+        call.reply.count(rank);
+        reply_score(call.reply, set.score(member));
+    } else {
+        call.reply.count(rank);
     }
     Ok(())
 }

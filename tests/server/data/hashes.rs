@@ -15,6 +15,7 @@ fn fields_are_stored_read_and_removed() {
         ("HDEL h c d x", "2"),
         ("HGETALL h", "[b 3 a 22]"),
         ("HVALS h", "[3 22]"),
+        ("HSCAN h 0 NOVALUES", "[0 [b a]]"),
         ("HDEL h a b", "2"),
         ("EXISTS h", "0"),
         ("HGET h a", "nil"),

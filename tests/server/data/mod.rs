@@ -2,8 +2,10 @@
 
 mod bits;
 mod blocking;
+mod field_expiry;
 mod hashes;
 mod keyspace;
+mod layout;
 mod lists;
 mod round_trips;
 mod sets;

@@ -65,3 +65,16 @@ fn resp3_pairs_members_with_scores() {
         ("ZMPOP 1 z MAX", "[z [[c 3]]]"),
     ]);
 }
+
+#[test]
+fn ranks_come_with_scores_and_scans_without() {
+    dialogue(&[
+        ("ZADD z 1.5 a 2 b", "2"),
+        ("ZRANK z a WITHSCORE", "[0 1.5]"),
+        ("ZREVRANK z a WITHSCORE", "[1 1.5]"),
+        ("ZRANK z c WITHSCORE", "nil"),
+        ("ZRANK z a WITHSCORES", SYNTAX),
+        ("ZSCAN z 0 NOSCORES", "[0 [a b]]"),
+        ("ZSCAN z 0 NOVALUES", "-ERR NOVALUES option can only be used in HSCAN"),
+    ]);
+}

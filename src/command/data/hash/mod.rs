@@ -1,15 +1,23 @@
 //! Hashes.
 
+mod combined;
+mod edit;
+mod expiry;
+mod syntax;
+
 use super::browse::{random, scan};
-use super::common::{measure, remove};
+use super::common::measure;
 use super::limits::{MAX_REPEATED_BYTES, check_total};
-use crate::bytes::Bytes;
 use crate::command::prelude::*;
 use crate::number::float::{AddError, add_floats};
 use crate::number::{Decimal, parse_integer};
-use crate::store::collection::{Hash, HashRef};
+use crate::store::collection::{Field, Hash, HashRef};
+use edit::{IfMissing, edit_fields, log_fields};
+use std::iter::once;
 
-pub const FAMILY: Family = Family {
+pub const FAMILIES: &[Family] = &[FAMILY, expiry::FAMILY, combined::FAMILY];
+
+const FAMILY: Family = Family {
     group: "hash",
     categories: Categories::HASH,
     commands: &[
@@ -26,11 +34,11 @@ pub const FAMILY: Family = Family {
         Command::new("hgetall", 2, READONLY, &[key(1, RO | ACCESS)], hgetall)
             .doc("key", "Read every field and value."),
         Command::new("hkeys", 2, READONLY, &[key(1, RO | ACCESS)], |c, a| {
-            column(c, a, |field, _| field)
+            list_names_or_values(c, a, |field, _| field)
         })
         .doc("key", "List the fields."),
         Command::new("hvals", 2, READONLY, &[key(1, RO | ACCESS)], |c, a| {
-            column(c, a, |_, value| value)
+            list_names_or_values(c, a, |_, value| value)
         })
         .doc("key", "List the values."),
         Command::new("hlen", 2, READONLY | FAST, &[key(1, RO)], |c, a| {
@@ -70,7 +78,8 @@ fn store_pairs(call: &mut Call, args: Args) -> Result<usize> {
     if !args.len().is_multiple_of(2) {
         return Err(Error::arity(call.command.name));
     }
-    let added = call.db.upsert(args.key(1), |hash: &mut Hash| {
+    let names = (2..args.len()).step_by(2).map(|at| args.get(at));
+    let added = edit_fields(call, args.key(1), names, IfMissing::Create, |hash, _| {
         (2..args.len()).step_by(2).filter(|&at| hash.insert(args.get(at), args.get(at + 1))).count()
     })?;
     call.changed(Events::HASH, "hset", args.key(1));
@@ -87,9 +96,9 @@ fn hmset(call: &mut Call, args: Args) -> Result {
 
 fn hsetnx(call: &mut Call, args: Args) -> Result {
     let (key, field) = (args.key(1), args.get(2));
-    let insert =
-        |hash: &mut Hash| hash.view().get(field).is_none() && hash.insert(field, args.get(3));
-    let added = call.db.upsert(key, insert)?;
+    let added = edit_fields(call, key, once(field), IfMissing::Create, |hash, _| {
+        hash.view().get(field).is_none() && hash.insert(field, args.get(3))
+    })?;
     if added {
         call.changed(Events::HASH, "hset", key);
     }
@@ -122,7 +131,11 @@ fn hgetall(call: &mut Call, args: Args) -> Result {
     Ok(())
 }
 
-fn column(call: &mut Call, args: Args, pick: for<'a> fn(&'a [u8], &'a [u8]) -> &'a [u8]) -> Result {
+fn list_names_or_values(
+    call: &mut Call,
+    args: Args,
+    pick: for<'a> fn(&'a [u8], &'a [u8]) -> &'a [u8],
+) -> Result {
     let hash = call.db.read_collection::<Hash>(args.key(1))?;
     call.reply.array(hash.map_or(0, HashRef::len));
     for (field, value) in hash.into_iter().flat_map(HashRef::iter) {
@@ -140,18 +153,29 @@ fn hstrlen(call: &mut Call, args: Args) -> Result {
 }
 
 fn hdel(call: &mut Call, args: Args) -> Result {
-    remove(call, args, (Events::HASH, "hdel"), |hash: &mut Hash| {
-        args.from(2).filter(|field| hash.remove(field)).count()
-    })
+    let (key, names) = (args.key(1), args.from(2));
+    let removed = edit_fields(call, key, names.clone(), IfMissing::LeaveMissing, |hash, _| {
+        names.clone().filter(|name| hash.remove(name)).count()
+    })?;
+    if removed > 0 {
+        call.changed(Events::HASH, "hdel", key);
+    }
+    call.reply.count(removed);
+    Ok(())
+}
+
+/// The number in a field, which is zero if the field is missing, and its deadline.
+fn number_and_deadline<'a>(hash: &'a Hash, name: &[u8]) -> (&'a [u8], Option<u64>) {
+    hash.view().field(name).map_or((b"0", None), |field| (field.value, field.deadline))
 }
 
 fn hincrby(call: &mut Call, args: Args) -> Result {
-    let (key, field, amount) = (args.key(1), args.get(2), args.integer(3)?);
-    let sum = call.db.upsert(key, |hash: &mut Hash| -> Result<i64> {
-        let old = hash.view().get(field).map_or(Some(0), parse_integer);
-        let old = old.ok_or(Error::fixed("ERR hash value is not an integer"))?;
+    let (key, name, amount) = (args.key(1), args.get(2), args.integer(3)?);
+    let sum = edit_fields(call, key, once(name), IfMissing::Create, |hash, _| -> Result<i64> {
+        let (old, deadline) = number_and_deadline(hash, name);
+        let old = parse_integer(old).ok_or(Error::fixed("ERR hash value is not an integer"))?;
         let sum = old.checked_add(amount).ok_or(Error::OVERFLOW)?;
-        hash.insert(field, &Decimal::new(sum));
+        hash.insert_with_deadline(name, &Decimal::new(sum), deadline);
         Ok(sum)
     })??;
     call.changed(Events::HASH, "hincrby", key);
@@ -160,22 +184,24 @@ fn hincrby(call: &mut Call, args: Args) -> Result {
 }
 
 fn hincrbyfloat(call: &mut Call, args: Args) -> Result {
-    let (key, field, amount) = (args.key(1), args.get(2), args.get(3));
+    let (key, name, amount) = (args.key(1), args.get(2), args.get(3));
     // A bad amount is reported before anything about the key.
     add_floats(b"0", amount).map_err(|error| match error {
         AddError::NotFinite => Error::new("value is NaN or Infinity"),
         _ => Error::NOT_FLOAT,
     })?;
-    let sum = call.db.upsert(key, |hash: &mut Hash| {
-        add_floats(hash.view().get(field).unwrap_or(b"0"), amount)
-            .inspect(|sum| _ = hash.insert(field, sum))
-    })?;
-    let sum = sum.map_err(|error| match error {
-        AddError::NotFinite => Error::new("increment would produce NaN or Infinity"),
-        _ => Error::new("hash value is not a float"),
-    })?;
+    let (sum, deadline) =
+        edit_fields(call, key, once(name), IfMissing::Create, |hash, _| -> Result<_> {
+            let (old, deadline) = number_and_deadline(hash, name);
+            let sum = add_floats(old, amount).map_err(|error| match error {
+                AddError::NotFinite => Error::new("increment would produce NaN or Infinity"),
+                _ => Error::new("hash value is not a float"),
+            })?;
+            hash.insert_with_deadline(name, &sum, deadline);
+            Ok((sum, deadline))
+        })??;
     call.changed(Events::HASH, "hincrbyfloat", key);
-    call.log_as(&["HSET".into(), key.bytes.into(), field.into(), Bytes::Plain(&sum)]);
+    log_fields(call, key, &[Field { name, value: &sum, deadline }]);
     call.reply.bulk(&sum[..]);
     Ok(())
 }
