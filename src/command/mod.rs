@@ -9,8 +9,9 @@ mod server;
 
 pub use machinery::blocked::serve_blocked_clients;
 pub use machinery::call::{Caller, NoOtherClients, OtherClients};
-pub use machinery::dispatch::{Prepared, dispatch};
+pub use machinery::dispatch::dispatch;
 pub use machinery::origin::Origin;
+pub use machinery::prepared::PreparedRequests;
 
 use machinery::row::Family;
 

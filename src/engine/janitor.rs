@@ -31,17 +31,13 @@ impl Cleanup {
     /// Also tells the sweeper of a deadline that comes before it would wake.
     #[inline]
     pub fn take_from(State { store, shared }: &mut State) -> Self {
-        let earliest = std::mem::replace(&mut store.earliest_new_deadline, u64::MAX);
+        let earliest = store.take_earliest_new_deadline();
         if shared.expiry_mode() == ExpiryMode::Ordered {
             shared.wake_sweeper_by(earliest);
         }
         let maxmemory = shared.config().maxmemory;
-        let freed_much = maxmemory > 0 && store.freed_bytes > WORTH_TRIMMING.max(maxmemory / 128);
-        if freed_much {
-            store.freed_bytes = 0;
-        }
-        let garbage = std::mem::take(&mut store.garbage);
-        Self { garbage, keep_near: freed_much.then_some(maxmemory) }
+        let freed_much = maxmemory > 0 && store.has_freed(WORTH_TRIMMING.max(maxmemory / 128));
+        Self { garbage: store.take_garbage(), keep_near: freed_much.then_some(maxmemory) }
     }
 
     #[inline]

@@ -1,7 +1,7 @@
 //! Running commands that already ran: from the AOF, or from a primary.
 
 use super::Locked;
-use crate::command::{Caller, NoOtherClients, Origin, Prepared, dispatch};
+use crate::command::{Caller, NoOtherClients, Origin, PreparedRequests, dispatch};
 use crate::resp::{Reply, Request};
 use crate::state::{ClientId, Peer, Role};
 
@@ -9,8 +9,7 @@ use crate::state::{ClientId, Peer, Role};
 pub struct Replayer {
     id: ClientId,
     origin: Origin<'static>,
-    prepared: Vec<Prepared>,
-    hashes: Vec<u32>,
+    prepared: PreparedRequests,
     reply: Reply,
 }
 
@@ -20,8 +19,7 @@ impl Replayer {
         Self {
             id: state.shared.add_client(role, peer),
             origin: if role == Role::Primary { Origin::Primary } else { Origin::Replay },
-            prepared: Vec::new(),
-            hashes: Vec::new(),
+            prepared: PreparedRequests::default(),
             reply: Reply::default(),
         }
     }
@@ -38,16 +36,13 @@ impl Replayer {
         requests: impl Iterator<Item = Request<'a>> + Clone,
     ) -> Result<(), (usize, String)> {
         self.prepared.clear();
-        for request in requests.clone() {
-            self.prepared.push(Prepared::new(request, self.prepared.last()));
-        }
-        self.hashes.clear();
-        self.hashes.extend(self.prepared.iter().filter_map(|prepared| prepared.hash));
+        requests.clone().for_each(|request| self.prepared.push(request));
         let (id, origin, now) = (self.id, self.origin, state.shared.now());
-        state.store.warm(state.shared.clients()[id].db(), &mut self.hashes);
+        state.store.warm(state.shared.clients()[id].db(), self.prepared.hints_from_mut(0));
         state.shared.client_mut(id).mark_active(now);
         self.reply.clear();
-        for (position, (request, &prepared)) in requests.zip(&self.prepared).enumerate() {
+        for (position, request) in requests.enumerate() {
+            let prepared = self.prepared.get(position);
             let (reply, other_clients) = (&mut self.reply, &mut NoOtherClients);
             dispatch(state, Caller { id, origin, reply, other_clients }, request, prepared);
             if let Some(error) = state.shared.client_mut(id).take_replay_error() {

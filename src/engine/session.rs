@@ -2,9 +2,10 @@
 
 use super::Locked;
 use crate::bytes::Mark;
-use crate::command::{Caller, Origin, Prepared, dispatch};
+use crate::command::{Caller, Origin, PreparedRequests, dispatch};
 use crate::resp::{Parser, Reply};
 use crate::state::{Class, ClientId, Clients, Closing, OutputLimit, Shared, Wait};
+use crate::store::Hint;
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
@@ -20,7 +21,7 @@ pub struct Session {
     pub id: ClientId,
     pub parser: Parser,
     /// Parallel to the parser's requests.
-    prepared: Vec<Prepared>,
+    prepared: PreparedRequests,
     /// The first request that has not run.
     next: usize,
     pub reply: Reply,
@@ -47,7 +48,7 @@ impl Session {
         Self {
             id,
             parser: Parser::default(),
-            prepared: Vec::new(),
+            prepared: PreparedRequests::default(),
             next: 0,
             reply: Reply::default(),
             writes: Vec::new(),
@@ -59,15 +60,15 @@ impl Session {
     #[inline]
     pub fn prepare(&mut self) {
         for index in self.prepared.len()..self.parser.count() {
-            self.prepared.push(Prepared::new(self.parser.request(index), self.prepared.last()));
+            self.prepared.push(self.parser.request(index));
         }
     }
 
     /// Takes its share of what [`Locked::warm`] found.
     #[inline]
-    pub fn take_hints<'a>(&mut self, hints: &mut impl Iterator<Item = &'a u32>) {
-        let keyed = self.prepared[self.next..].iter_mut().filter(|request| request.hash.is_some());
-        keyed.zip(hints).for_each(|(request, hint)| request.hint = *hint);
+    pub fn take_hints<'a>(&mut self, hints: &mut impl Iterator<Item = &'a Hint>) {
+        let own = self.prepared.hints_from_mut(self.next);
+        own.iter_mut().zip(hints).for_each(|(own, hint)| *own = *hint);
     }
 
     /// Requests that are prepared and have not run.
@@ -94,7 +95,7 @@ impl Session {
     pub fn trim(&mut self, keep: usize) {
         self.parser.trim(keep);
         self.reply.out.trim(keep);
-        self.prepared.shrink_to(keep / size_of::<Prepared>());
+        self.prepared.trim(keep);
         self.writes.shrink_to(keep / size_of::<Range<Mark>>());
     }
 
@@ -158,20 +159,19 @@ impl Session {
 
 impl Locked<'_> {
     /// Starts loading the keys of every waiting request, so that their cache misses overlap.
-    /// Leaves a hint for each in `hashes`.
+    /// Leaves where each is in `hints`.
     #[inline]
-    pub fn warm<'a>(&self, sessions: impl Iterator<Item = &'a Session>, hashes: &mut Vec<u32>) {
+    pub fn warm<'a>(&self, sessions: impl Iterator<Item = &'a Session>, hints: &mut Vec<Hint>) {
         let (mut db, mut from) = (0, 0);
-        hashes.clear();
+        hints.clear();
         for session in sessions {
             if session.status.db != db {
-                self.store.warm(std::mem::replace(&mut db, session.status.db), &mut hashes[from..]);
-                from = hashes.len();
+                self.store.warm(std::mem::replace(&mut db, session.status.db), &mut hints[from..]);
+                from = hints.len();
             }
-            hashes
-                .extend(session.prepared[session.next..].iter().filter_map(|request| request.hash));
+            hints.extend_from_slice(session.prepared.hints_from(session.next));
         }
-        self.store.warm(db, &mut hashes[from..]);
+        self.store.warm(db, &mut hints[from..]);
     }
 
     /// Runs the session's waiting requests until they end or something makes it stop.
@@ -197,7 +197,7 @@ impl Locked<'_> {
             let (request, start) = (session.parser.request(session.next), session.reply.mark());
             let (reply, other_clients) = (&mut session.reply, &mut lender);
             let caller = Caller { id, origin: Origin::Client, reply, other_clients };
-            let outcome = dispatch(state, caller, request, session.prepared[session.next]);
+            let outcome = dispatch(state, caller, request, session.prepared.get(session.next));
             if outcome.deferred {
                 break;
             }

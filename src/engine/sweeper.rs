@@ -64,7 +64,8 @@ impl Sweeper {
             return false;
         }
         let mut has_more = !state.store.order_deadlines(8 * SLICE as u32);
-        has_more |= state.maintain(|store| store.make_room(0, SLICE)) == Room::Making;
+        has_more |= state.maintain(|store| store.make_room(SLICE)) == Room::Making;
+        has_more |= state.maintain(|store| store.sweep_fields(SLICE)) >= SLICE;
         has_more |= match state.shared.expiry_mode() {
             ExpiryMode::Ordered => {
                 self.round += state.maintain(|store| store.sweep_ordered(SLICE));
@@ -144,11 +145,11 @@ impl Sweeper {
         if self.summary.removed == 0 {
             (self.summary, self.summary_work) = Default::default();
         }
-        let heap = state.shared.used_memory(&state.store) - state.store.totals().slab_bytes;
+        let heap = state.shared.used_memory(&state.store) - state.store.totals().record_bytes;
         let stopped_falling = heap >= std::mem::replace(&mut self.heap_before, heap);
         self.heap_peak = self.heap_peak.max(heap);
         if stopped_falling
-            && state.store.garbage.is_empty()
+            && !state.store.has_garbage()
             && self.heap_peak - heap > WORTH_TRIMMING.max(heap / 8)
         {
             self.heap_peak = heap;
@@ -175,7 +176,7 @@ mod tests {
     use super::*;
     use crate::config::Config;
     use crate::log::Logger;
-    use crate::store::{Expiry, Key};
+    use crate::store::{DueKeys, Expiry, Key};
 
     #[test]
     fn clock_jumps_neither_hang_the_sweeper_nor_make_it_spin() {
@@ -184,12 +185,18 @@ mod tests {
             let config = Config { expiry_mode, ..Config::default() };
             let engine = Engine::new(config, Logger::default(), Default::default()).unwrap();
             let (mut sweeper, mut state) = (Sweeper::default(), engine.lock());
-            state.store.set_string(Key::new(b"far"), "v".into(), Expiry::At(u64::MAX / 2));
+            let set = |state: &mut State, name: &str, deadline| {
+                let mut database = state.store.database(0, DueKeys::Remove);
+                database
+                    .set_string(Key::new(name.as_bytes()), "v".into(), Expiry::At(deadline))
+                    .unwrap();
+            };
+            set(&mut state, "far", u64::MAX / 2);
             for jump in [DAY_US, -2 * DAY_US, 400 * DAY_US, -DAY_US] {
                 engine.clock.shift(jump);
                 state.read_clock();
                 let now = state.shared.now();
-                state.store.set_string(Key::new(b"due"), "v".into(), Expiry::At(now));
+                set(&mut state, "due", now);
                 assert!((0..5).any(|_| !sweeper.slice(&mut state)), "it never rests");
                 assert_eq!(state.store.totals().keys, 1);
                 let sleep = sweeper.prepare_sleep(&engine, &mut state);

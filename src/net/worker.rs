@@ -8,6 +8,7 @@ use crate::config::Config;
 use crate::engine::{Engine, HOLD_TIME, Locked, TURN_REQUESTS, durability};
 use crate::limit::Limit;
 use crate::state::{ClientId, Counter, Route};
+use crate::store::Hint;
 use crate::sys::{Interest, Poller, Ready};
 use std::collections::VecDeque;
 use std::io;
@@ -44,7 +45,7 @@ pub struct Worker {
     /// The last hold of the lock was long, so others go first next time.
     held_long: bool,
     next_tick: Instant,
-    hashes: Vec<u32>,
+    hints: Vec<Hint>,
     tally: Tally,
 }
 
@@ -69,7 +70,7 @@ impl Worker {
             sync_waiters: SyncWaiters::default(),
             held_long: false,
             next_tick: Instant::now() + TICK,
-            hashes: Vec::new(),
+            hints: Vec::new(),
             tally: Tally::default(),
         })
     }
@@ -224,8 +225,8 @@ impl Worker {
     #[inline]
     fn warm_batch(&mut self, state: &Locked) {
         let batch = self.batch.iter().filter_map(|&token| self.connections[token].as_ref());
-        state.warm(batch.map(|connection| &connection.session), &mut self.hashes);
-        let mut hints = self.hashes.iter();
+        state.warm(batch.map(|connection| &connection.session), &mut self.hints);
+        let mut hints = self.hints.iter();
         for &token in &self.batch {
             if let Some(connection) = &mut self.connections[token] {
                 connection.session.take_hints(&mut hints);

@@ -3,7 +3,7 @@
 use super::disk::{Disk, File, Mode, Section, if_found};
 use super::lineage::{COVERAGE_FIELD, Coverage, FORMAT_FIELD, SNAPSHOT_FORMAT};
 use super::rdb::{self, ReplicationPoint, WriteOptions};
-use crate::store::Body;
+use crate::store::Entry;
 use std::io::{self, Write};
 use std::sync::Arc;
 
@@ -162,9 +162,9 @@ pub struct SnapshotDraft {
 }
 
 impl SnapshotDraft {
-    pub fn add(&mut self, db: usize, body: &Body, deadline: Option<u64>) -> io::Result<()> {
+    pub fn add(&mut self, Entry { db, key, value, deadline }: Entry) -> io::Result<()> {
         self.keys += 1;
-        self.writer.entry(db, body.key(), body.value(), deadline)
+        self.writer.entry(db, key, value, deadline)
     }
 
     /// Makes this the folder's snapshot, for good.

@@ -8,7 +8,7 @@ use crate::persist::rdb::{Entry, Item, Reader};
 use crate::resp::{Limits, Parser, Request, encode_request, quoted};
 use crate::state::replication::LinkPhase;
 use crate::state::{Role, Signal, State};
-use crate::store::{DueKeys, Key, Store};
+use crate::store::{DueKeys, Entries, Store};
 use std::io::{self, BufRead, BufReader, Read};
 use std::time::{Duration, Instant};
 
@@ -295,12 +295,12 @@ fn load(source: impl Read, store: &mut Store) -> Result<usize, Stop> {
             "the primary uses database {db}, and there are only {databases} here"
         ))),
     };
-    store.due_keys = DueKeys::Keep;
+    let mut entries = Entries::default();
     while let Some(item) = reader.next_item()? {
         match item {
             Item::Entry(Entry { db, key, value, deadline }) => {
-                store.select(checked(db)?);
-                store.set(Key::new(&key), value, deadline.into());
+                entries.push(&key, value, deadline);
+                store.database(checked(db)?, DueKeys::Keep).load(&mut entries);
             }
             Item::Aux { name, value } if name == b"repl-stream-db" => {
                 stream_db = checked(str::from_utf8(&value)?.parse().unwrap_or(0))?;

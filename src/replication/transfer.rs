@@ -52,11 +52,12 @@ fn send(engine: &Engine, transfer: &Transfer) -> io::Result<()> {
 fn write_snapshot(engine: &Engine, transfer: &Transfer, sink: impl Write) -> io::Result<()> {
     let (offset, db) = (transfer.offset.to_string(), transfer.db.to_string());
     let facts = [("repl-stream-db", &db[..]), ("repl-id", &transfer.id), ("repl-offset", &offset)];
-    let (mut writer, mut records) = (Writer::new(sink, &facts)?, Vec::new());
+    let mut writer = Writer::new(sink, &facts)?;
     let replica = Outlet { engine, client: transfer.client };
-    while replica.lock()?.store.snapshot_slice(&transfer.snapshot, &mut records) {
-        for record in records.drain(..) {
-            writer.entry(record.db, record.body.key(), record.body.value(), record.deadline)?;
+    let next_slice = || io::Result::Ok(replica.lock()?.store.snapshot_slice(&transfer.snapshot));
+    while let Some(slice) = next_slice()? {
+        for entry in slice.entries() {
+            writer.entry(entry.db, entry.key, entry.value, entry.deadline)?;
         }
     }
     writer.finish().map(drop)

@@ -222,7 +222,12 @@ impl Parser {
         if kind != b'$' {
             return Err(ProtocolError([b"expected '$', got '", &[kind][..], b"'"].concat()));
         }
-        match len.and_then(|len| usize::try_from(len).ok()).filter(|&len| len <= limits.bulk_len) {
+        // The AOF could not replay a word whose length takes more than 32 bits.
+        match len
+            .and_then(|len| u32::try_from(len).ok())
+            .map(|len| len as usize)
+            .filter(|&len| len <= limits.bulk_len)
+        {
             None => fail("invalid bulk length"),
             Some(len) if len > MAX_BULK_BEFORE_AUTH && !limits.authenticated => {
                 fail("unauthenticated bulk length")

@@ -2,7 +2,8 @@
 
 use super::{Shared, State};
 use crate::config::Events;
-use crate::store::{DueKeys, ExpiryMode, Limits, Notice, Store};
+use crate::limit::Limit;
+use crate::store::{Event, ExpiryMode, Limits, Notice, Store};
 
 /// A small cache is within a lowered limit at once. The sweeper finishes a large one.
 const EVICTIONS_AT_RECONFIGURATION: usize = 1024;
@@ -16,7 +17,6 @@ impl State {
 
 impl Shared {
     fn maintain<R>(&mut self, store: &mut Store, work: impl FnOnce(&mut Store) -> R) -> R {
-        store.due_keys = DueKeys::Remove;
         let result = work(store);
         self.settle(store);
         result
@@ -26,26 +26,40 @@ impl Shared {
     /// [`State::maintain`] do this as they end, so nobody else has to.
     #[inline]
     pub fn settle(&mut self, store: &mut Store) {
-        if !store.notices.is_empty() {
+        if !store.notices().is_empty() {
             self.settle_notices(store);
         }
     }
 
     fn settle_notices(&mut self, store: &mut Store) {
-        for (notice, db, key) in store.notices.iter() {
-            let (class, event) = match notice {
-                Notice::Expired => (Events::EXPIRED, "expired"),
-                Notice::Evicted => (Events::EVICTED, "evicted"),
-                Notice::Created => (Events::NEW, "new"),
-                Notice::Missed => (Events::MISS, "keymiss"),
-            };
-            if matches!(notice, Notice::Expired | Notice::Evicted) {
-                self.journal.record(db, ["DEL".into(), key.into()].into_iter());
-                self.key_modified(db, key, None);
+        store.notices().iter().for_each(|notice| self.settle_notice(&notice));
+        store.clear_notices();
+    }
+
+    fn settle_notice(&mut self, notice: &Notice) {
+        let &Notice { event, db, key, .. } = notice;
+        let (logged_as, events): (_, &[_]) = match event {
+            Event::Expired => (Some("DEL"), &[(Events::EXPIRED, "expired")]),
+            Event::Evicted => (Some("DEL"), &[(Events::EVICTED, "evicted")]),
+            Event::FieldsExpired => (Some("HDEL"), &[(Events::HASH, "hexpired")]),
+            Event::LastFieldExpired => {
+                (Some("DEL"), &[(Events::HASH, "hexpired"), (Events::GENERIC, "del")])
             }
-            self.notify(class, event, db, key);
+            Event::Created => (None, &[(Events::NEW, "new")]),
+            Event::Missed => (None, &[(Events::MISS, "keymiss")]),
+        };
+        if let Some(command) = logged_as {
+            let words = [command.into(), key.into()];
+            if event == Event::FieldsExpired {
+                let words: Vec<_> =
+                    words.into_iter().chain(notice.fields().map(Into::into)).collect();
+                self.journal.record(db, words.into_iter());
+            } else {
+                self.journal.record(db, words.into_iter());
+            }
+            self.key_modified(db, key, None);
         }
-        store.notices.clear();
+        events.iter().for_each(|&(class, name)| self.notify(class, name, db, key));
     }
 
     /// The mode in force.
@@ -57,8 +71,8 @@ impl Shared {
     pub(super) fn configure_store(&self, store: &mut Store) {
         let config = &self.config;
         let limits = Limits {
-            keys: config.maxkeys,
-            bytes: config.maxmemory,
+            keys: Limit::new(config.maxkeys),
+            bytes: Limit::new(config.maxmemory),
             policy: config.policy(),
             samples: config.maxmemory_samples,
             lfu_log_factor: config.lfu_log_factor,
@@ -66,12 +80,12 @@ impl Shared {
         };
         store.configure(self.expiry_mode(), limits);
         let events = config.notify_keyspace_events;
-        store.notices.verbose = events.contains(Events::NEW) || events.contains(Events::MISS);
+        store.set_verbose_notices(events.contains(Events::NEW) || events.contains(Events::MISS));
     }
 
     pub(super) fn meet_lowered_limits(&mut self, store: &mut Store) {
         if self.removes_due_keys() {
-            self.maintain(store, |store| store.make_room(0, EVICTIONS_AT_RECONFIGURATION));
+            self.maintain(store, |store| store.make_room(EVICTIONS_AT_RECONFIGURATION));
         }
     }
 }

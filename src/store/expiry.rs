@@ -1,18 +1,13 @@
-//! Setting deadlines, and finding the keys that are past them.
+//! Finding the keys and the hash fields that are past their deadlines, and removing them.
 
-use super::entry::NONE;
-use super::{Expiry, ExpiryMode, Notice, Store};
+use super::cells::Slot;
+use super::collection::Hash;
+use super::deadlines::{Deadlines, Subject};
+use super::notices::Event;
+use super::table::Table;
+use super::value::ValueRef;
+use super::{DueKeys, ExpiryMode, Key, Store};
 use rand::Rng;
-
-/// What a lookup does with a key that is past its deadline.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum DueKeys {
-    Remove,
-    /// Treat it as missing but leave it: on a replica, removal is the primary's call. Reads only.
-    Hide,
-    /// Treat it as alive: replayed and replicated commands ran when it was.
-    Keep,
-}
 
 #[derive(Clone, Copy, Default)]
 pub struct Swept {
@@ -28,81 +23,77 @@ impl std::ops::AddAssign for Swept {
 }
 
 impl Store {
-    #[inline]
-    pub(super) fn is_due(&self, slot: u32) -> bool {
-        let last_field = self.table().held(slot).value().last_field_deadline();
-        [self.table().deadline(slot), last_field]
-            .into_iter()
-            .flatten()
-            .any(|at| self.has_passed(at))
-    }
-
-    /// The instant up to which hash fields count as dead.
-    #[inline]
-    pub fn field_clock(&self) -> u64 {
-        if self.due_keys == DueKeys::Keep { 0 } else { self.now }
-    }
-
-    /// Whether a key with this deadline counts as dead.
-    #[inline]
-    pub fn has_passed(&self, deadline: u64) -> bool {
-        deadline <= self.now && self.due_keys != DueKeys::Keep
-    }
-
     /// Eviction wants order too, so that it takes every dead key before any live one.
     #[inline]
     pub(super) fn keeps_order(&self) -> bool {
         self.mode == ExpiryMode::Ordered || self.is_limited()
     }
 
-    #[inline]
-    pub(super) fn apply_expiry(&mut self, slot: u32, expiry: Expiry) {
-        let had_deadline = self.table().entries[slot].deadline != NONE;
-        match expiry {
-            Expiry::Never if had_deadline => self.table_mut().set_deadline(slot, None),
-            Expiry::Keep | Expiry::Never => return,
-            Expiry::At(at) => {
-                self.earliest_new_deadline = self.earliest_new_deadline.min(at);
-                let keeps_order = self.keeps_order();
-                let table = self.table_mut();
-                table.set_deadline(slot, Some(at));
-                if keeps_order {
-                    table.deadlines.extend_order(&mut table.entries, 1);
-                }
+    /// Call after a write that left a key with these deadlines: its own, and its fields' earliest.
+    #[inline(always)]
+    pub(super) fn note_deadlines(
+        &mut self,
+        db: usize,
+        of_key: Option<u64>,
+        of_fields: Option<u64>,
+    ) {
+        if let Some(at) = of_fields {
+            self.earliest_new_deadline = self.earliest_new_deadline.min(at);
+        }
+        if let Some(at) = of_key {
+            self.earliest_new_deadline = self.earliest_new_deadline.min(at);
+            if self.keeps_order() {
+                let table = self.tables.get_mut(db);
+                table.deadlines.extend_order(&mut table.cells, 1);
             }
         }
-        self.deadline_changed(slot);
     }
 
-    pub(super) fn expire(&mut self, slot: u32) {
-        let late = self.now.saturating_sub(self.table().deadline(slot).unwrap_or(self.now));
-        self.counters.expired += 1;
-        self.counters.lateness_sum_ms = self.counters.lateness_sum_ms.saturating_add(late);
-        self.counters.lateness_max_ms = self.counters.lateness_max_ms.max(late);
-        let key = self.tables[self.db].held(slot).key();
-        self.notices.push(Notice::Expired, self.db, key);
-        self.remove_slot(slot);
+    /// The earliest deadline, of a key or field, that was set since the last call.
+    #[inline]
+    pub fn take_earliest_new_deadline(&mut self) -> u64 {
+        std::mem::replace(&mut self.earliest_new_deadline, u64::MAX)
+    }
+
+    /// Removes a dead key.
+    pub(super) fn expire(&mut self, db: usize, slot: Slot) {
+        let (table, counters) = (&self.tables[db], &mut self.counters);
+        let record = table.record(slot);
+        let event = match table.deadlines.of(record).and_then(|at| self.now.checked_sub(at)) {
+            Some(late) => {
+                counters.expired += 1;
+                counters.lateness_sum_ms = counters.lateness_sum_ms.saturating_add(late);
+                counters.lateness_max_ms = counters.lateness_max_ms.max(late);
+                Event::Expired
+            }
+            None => {
+                if let ValueRef::Hash(hash) = table.value(record) {
+                    counters.expired_fields += hash.len() as u64;
+                }
+                Event::LastFieldExpired
+            }
+        };
+        self.remove_unasked(db, slot, event);
     }
 
     /// Looks at `count` random keys among those with a deadline, or at all if there are no more,
     /// and removes the dead ones.
     pub fn sweep_sample(&mut self, count: usize) -> Swept {
         let (total, mut swept) = (self.totals().deadlines, Swept::default());
-        for db in 0..self.tables.len() {
+        for db in self.tables.occupied() {
             let len = self.tables[db].deadlines.len();
             if len == 0 {
                 continue;
             }
-            self.select(db);
             // Rounding at random gives a small database its share on average.
             let share = (count * len as usize + self.rng.random_range(0..total)) / total;
             for turn in (0..share.min(len as usize) as u32).rev() {
-                let left = self.table().deadlines.len();
+                let left = self.tables[db].deadlines.len();
                 let position = if total <= count { turn } else { self.rng.random_range(0..left) };
-                let deadline = *self.table().deadlines.get(position.min(left - 1));
+                let deadline = self.tables[db].deadlines.get(position.min(left - 1));
                 swept.sampled += 1;
                 if deadline.at <= self.now {
-                    self.expire(deadline.slot);
+                    self.expire(db, deadline.slot);
                     swept.removed += 1;
                 }
             }
@@ -111,38 +102,82 @@ impl Store {
     }
 
     /// Puts a slice of the unordered deadlines in order, if order is wanted. True once done.
+    #[inline]
     pub fn order_deadlines(&mut self, limit: u32) -> bool {
         !self.keeps_order()
-            || self
-                .tables
-                .iter_mut()
-                .all(|table| table.deadlines.extend_order(&mut table.entries, limit))
+            || self.tables.occupied().all(|db| {
+                self.tables[db].deadlines.is_in_order() || {
+                    let table = self.tables.get_mut(db);
+                    table.deadlines.extend_order(&mut table.cells, limit)
+                }
+            })
     }
 
-    /// The earliest of the ordered deadlines: its time, database and slot.
-    pub(super) fn earliest(&self) -> Option<(u64, usize, u32)> {
-        let of = |db: usize| self.tables[db].deadlines.earliest().map(|d| (d.at, db, d.slot));
-        if self.others.deadlines == 0 {
-            of(self.db)
-        } else {
-            (0..self.tables.len()).filter_map(of).min()
-        }
+    /// The earliest of the deadlines that are in order: its time, database and slot.
+    #[inline]
+    fn earliest<Of: Subject>(
+        &self,
+        array: impl Fn(&Table) -> &Deadlines<Of>,
+    ) -> Option<(u64, usize, Slot)> {
+        let of = |db: usize| array(&self.tables[db]).earliest().map(|it| (it.at, db, it.slot));
+        self.tables.occupied().filter_map(of).min()
     }
 
+    #[inline]
+    fn earliest_due<Of: Subject>(
+        &self,
+        array: impl Fn(&Table) -> &Deadlines<Of>,
+    ) -> Option<(usize, Slot)> {
+        self.earliest(array).filter(|&(at, ..)| at <= self.now).map(|(_, db, slot)| (db, slot))
+    }
+
+    /// When [`Store::sweep_ordered`] or [`Store::sweep_fields`] next has something to remove.
     pub fn next_deadline(&self) -> Option<u64> {
-        self.earliest().map(|(at, ..)| at)
+        let earliest = [self.earliest(|it| &it.deadlines), self.earliest(|it| &it.field_deadlines)];
+        earliest.into_iter().flatten().map(|(at, ..)| at).min()
     }
 
     /// Removes up to `limit` dead keys, earliest first.
+    #[inline]
     pub fn sweep_ordered(&mut self, limit: usize) -> Swept {
         let mut removed = 0;
         while removed < limit
-            && let Some((_, db, slot)) = self.earliest().filter(|&(at, ..)| at <= self.now)
+            && let Some((db, slot)) = self.earliest_due(|table| &table.deadlines)
         {
-            self.select(db);
-            self.expire(slot);
+            self.expire(db, slot);
             removed += 1;
         }
         Swept { sampled: removed, removed }
+    }
+
+    /// Removes up to `limit` dead hash fields, in either mode, and says how many.
+    /// A hash whose fields are all dead goes whole, and counts as one.
+    #[inline]
+    pub fn sweep_fields(&mut self, limit: usize) -> usize {
+        let mut removed = 0;
+        while removed < limit
+            && let Some((db, slot)) = self.earliest_due(|table| &table.field_deadlines)
+        {
+            if self.tables[db].is_dead(self.tables[db].record(slot), self.now) {
+                self.expire(db, slot);
+                removed += 1;
+            } else {
+                removed += self.expire_fields(db, slot, limit - removed);
+            }
+        }
+        removed
+    }
+
+    fn expire_fields(&mut self, db: usize, slot: Slot, limit: usize) -> usize {
+        let (table, now) = (&self.tables[db], self.now);
+        let name = table.key(table.record(slot)).to_vec();
+        let mut notices = std::mem::take(&mut self.notices);
+        notices.push(Event::FieldsExpired, db, &name);
+        let remove = |hash: &mut Hash| hash.remove_due(now, limit, |it| notices.push_field(it));
+        let removed = self.database(db, DueKeys::Keep).edit(Key::new(&name), Some(slot), remove);
+        let removed = removed.expect("only a hash has field deadlines, and no limit applies");
+        self.notices = notices;
+        self.counters.expired_fields += removed as u64;
+        removed
     }
 }

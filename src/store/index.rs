@@ -1,83 +1,134 @@
-//! A map from a key's hash to a `u32`, in segments that grow and shrink one at a time.
+//! Finds a key's slot by its hash, and lists slots in an order that no write disturbs.
 
-use super::allocation_size;
-use crate::hash::Prehashed;
-use std::collections::HashMap;
+use super::cells::Slot;
+use super::segments::Segments;
 
-const SEGMENT_BITS: u32 = 9;
-
+/// Keys that share a hash lie in one layer each, from the first layer on without a gap. Nearly
+/// every key is in the first, so records need neither their hash nor a chain.
 #[derive(Default)]
 pub struct Index {
-    /// Empty until the first insertion, so that an unused database costs nothing.
-    segments: Vec<Segment>,
-    bytes: usize,
-}
-
-#[derive(Clone, Default)]
-struct Segment {
-    map: HashMap<u32, u32, Prehashed>,
-    /// The map's capacity right after its last resize. Tombstones lower what the map reports.
-    capacity: usize,
-}
-
-impl Segment {
-    fn bytes(&self) -> usize {
-        let buckets = (self.capacity * 8).div_ceil(7);
-        allocation_size(buckets * (size_of::<(u32, u32)>() + 1))
-    }
-
-    fn resize(
-        &mut self,
-        total: &mut usize,
-        change: impl FnOnce(&mut HashMap<u32, u32, Prehashed>),
-    ) {
-        *total -= self.bytes();
-        change(&mut self.map);
-        self.capacity = self.map.capacity();
-        *total += self.bytes();
-    }
-}
-
-#[inline]
-fn segment_of(hash: u32) -> usize {
-    (hash >> (u32::BITS - SEGMENT_BITS)) as usize
+    first: Segments,
+    deeper: Vec<Segments>,
 }
 
 impl Index {
+    #[inline]
     pub fn bytes(&self) -> usize {
-        self.bytes
+        self.first.bytes() + self.deeper.iter().map(Segments::bytes).sum::<usize>()
+    }
+
+    /// The slot that a key with this hash almost certainly has, if it is there.
+    #[inline]
+    pub fn likely_slot(&self, hash: u32) -> Option<Slot> {
+        self.first.get(hash)
+    }
+
+    /// The slots of the other keys with this hash.
+    #[inline]
+    pub fn colliding_slots(&self, hash: u32) -> impl Iterator<Item = Slot> {
+        self.deeper.iter().map_while(move |layer| layer.get(hash))
     }
 
     #[inline]
-    pub fn get(&self, hash: u32) -> Option<u32> {
-        self.segments.get(segment_of(hash))?.map.get(&hash).copied()
-    }
-
-    /// The value of a hash that is known to be present.
-    #[inline]
-    pub fn present_mut(&mut self, hash: u32) -> &mut u32 {
-        self.segments[segment_of(hash)].map.get_mut(&hash).expect("the hash is indexed")
-    }
-
-    #[inline]
-    pub fn insert(&mut self, hash: u32, value: u32) -> Option<u32> {
-        if self.segments.is_empty() {
-            self.segments = vec![Segment::default(); 1 << SEGMENT_BITS];
+    pub fn insert(&mut self, hash: u32, slot: Slot) {
+        if let Some(displaced) = self.first.insert(hash, slot) {
+            let depth = self.colliding_slots(hash).count();
+            if depth == self.deeper.len() {
+                self.deeper.push(Segments::default());
+            }
+            self.deeper[depth].insert(hash, displaced);
         }
-        let segment = &mut self.segments[segment_of(hash)];
-        if segment.map.len() == segment.map.capacity() {
-            segment.resize(&mut self.bytes, |map| map.reserve(1));
-        }
-        segment.map.insert(hash, value)
     }
 
     #[inline]
-    pub fn remove(&mut self, hash: u32) -> Option<u32> {
-        let segment = self.segments.get_mut(segment_of(hash))?;
-        let value = segment.map.remove(&hash);
-        if segment.map.len() * 6 < segment.capacity {
-            segment.resize(&mut self.bytes, |map| map.shrink_to(map.len() * 3 / 2));
+    pub fn remove(&mut self, hash: u32, slot: Slot) {
+        let Some(depth) = self.colliding_slots(hash).count().checked_sub(1) else {
+            self.first.remove(hash);
+            return;
+        };
+        if let Some(deepest) = self.deeper[depth].remove(hash).filter(|&deepest| deepest != slot) {
+            self.repoint(hash, slot, deepest);
         }
-        value
+        self.deeper.pop_if(|layer| layer.len() == 0);
+    }
+
+    /// Follows a record that moved.
+    #[inline]
+    pub fn repoint(&mut self, hash: u32, from: Slot, to: Slot) {
+        let layers = std::iter::once(&mut self.first).chain(&mut self.deeper);
+        let mut slots = layers.filter_map(|layer| layer.get_mut(hash));
+        *slots.find(|slot| **slot == from).expect("every record is indexed") = to;
+    }
+
+    /// The next cursor, and the slots of `count` hashes from `cursor` on. Zero starts and ends a scan.
+    ///
+    /// Keys come in the order of their hashes read backwards, in which each segment is one stretch.
+    /// A name's place in that order never changes, whatever happens to its record.
+    pub fn scan(&self, cursor: u32, count: usize) -> (u32, Vec<Slot>) {
+        // Stretches that hold about twice `count` each, and lie within one segment.
+        let stretches = (self.first.len() / count / 2).max(1);
+        let bits = stretches.ilog2().max(self.first.segment_bits());
+        let (mut next, mut found) = (cursor, Vec::new());
+        loop {
+            let stretch = self.first.sharing_low_bits(next.reverse_bits(), bits);
+            let placed = stretch.map(|(hash, slot)| (hash.reverse_bits(), slot));
+            placed.filter(|&(place, _)| place >= cursor).for_each(|entry| found.push(entry));
+            next = (next | u32::MAX.unbounded_shr(bits)).wrapping_add(1);
+            if next == 0 || found.len() >= count {
+                break;
+            }
+        }
+        if found.len() > count {
+            next = found.select_nth_unstable(count).1.0;
+            found.truncate(count);
+        }
+        let with_colliding = |(place, slot): (u32, Slot)| {
+            std::iter::once(slot).chain(self.colliding_slots(place.reverse_bits()))
+        };
+        (next, found.into_iter().flat_map(with_colliding).collect())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use rand::{Rng, SeedableRng, rngs::SmallRng};
+    use std::collections::BTreeSet;
+
+    fn slots_of(index: &Index, hash: u32) -> Vec<Slot> {
+        index.likely_slot(hash).into_iter().chain(index.colliding_slots(hash)).collect()
+    }
+
+    #[test]
+    fn scans_and_lookups_hold_while_it_grows_shrinks_and_collides() {
+        let (mut rng, mut index) = (SmallRng::seed_from_u64(3), Index::default());
+        let (mut held, mut next_slot) = (Vec::<(u32, Slot)>::new(), 0..);
+        for (wanted_len, count) in [(9000, 1), (20, 7), (5000, 10), (5000, 900), (0, 3), (0, 1)] {
+            let mut owed: BTreeSet<_> = held.iter().map(|entry| entry.1).collect();
+            let (mut seen, mut cursor) = (BTreeSet::new(), Some(0));
+            while cursor.is_some() || held.len().abs_diff(wanted_len) > 1 {
+                if let Some((next, slots)) = cursor.map(|cursor| index.scan(cursor, count)) {
+                    assert!(slots.into_iter().all(|slot| seen.insert(slot)), "a slot came twice");
+                    cursor = Some(next).filter(|&next| next != 0);
+                }
+                for _ in 0..20 {
+                    let other = (!held.is_empty()).then(|| rng.random_range(0..held.len()));
+                    if let Some(other) = other.filter(|_| held.len() >= wanted_len) {
+                        let (hash, slot) = held.swap_remove(other);
+                        index.remove(hash, slot);
+                        assert!(!slots_of(&index, hash).contains(&slot));
+                        owed.remove(&slot);
+                    } else {
+                        let twin = other.filter(|_| rng.random_ratio(1, 5));
+                        let hash = twin.map_or_else(|| rng.random(), |twin| held[twin].0);
+                        held.push((hash, next_slot.next().unwrap()));
+                        index.insert(hash, held[held.len() - 1].1);
+                    }
+                }
+            }
+            assert!(owed.is_subset(&seen));
+            assert!(held.iter().all(|(hash, slot)| slots_of(&index, *hash).contains(slot)));
+        }
+        assert!(index.bytes() < 300, "{}", index.bytes());
     }
 }

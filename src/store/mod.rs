@@ -1,82 +1,61 @@
 //! The keyspace: values, deadlines, eviction and snapshots. It knows no protocol.
+//!
+//! A [`Store`] has a `Table` for each database. A table keeps each key as one `Record` in its
+//! `Cells`, and finds it through its `Index`. Commands reach keys through a [`Database`].
 
-mod access;
-mod body;
 mod cells;
 pub mod collection;
-mod contents;
 mod database;
 mod deadlines;
-mod entry;
+mod entries;
 mod eviction;
 mod expiry;
-mod ghost;
+mod found;
 mod index;
+mod key;
 mod notices;
+mod payload;
 mod policy;
 mod queues;
+mod record;
+mod segments;
 mod slab;
 mod snapshot;
+pub mod stream;
 mod table;
+mod tally;
 #[cfg(test)]
 mod tests;
+mod usage;
 mod value;
 
-pub use access::{Expiry, Found, WrongType};
-pub use body::Body;
-pub use database::{Database, Refusal};
+pub use database::{Database, DueKeys, Expiry, Growth, Refusal, WrongType};
+pub use entries::Entries;
 pub use eviction::{Limits, Room};
-pub use expiry::{DueKeys, Swept};
-pub use notices::{Notice, Notices};
+pub use expiry::Swept;
+pub use found::Found;
+pub use key::{Hint, Key};
+pub use notices::{Event, Notice, Notices};
 pub use policy::{ExpiryMode, Policy};
-pub use snapshot::Snapshot;
+pub use snapshot::{Entry, Snapshot};
 pub use value::{Collection, Kind, Large, Stored, Value, ValueRef};
 
+use cells::Slot;
 use eviction::Evictor;
+use payload::Payload;
 use rand::rngs::SmallRng;
 use table::Table;
+use tally::Tables;
+
+/// A smaller value is freed under the lock.
+const FREED_LATER_FROM: usize = 32 * 1024;
+/// A string is one allocation, so a worker can free it up to this size.
+const HEAVY_STRING_FROM: usize = 4 << 20;
 
 /// What an allocation of `bytes` takes from a typical `malloc`: a header, in 16-byte steps.
 #[inline]
 pub fn allocation_size(bytes: usize) -> usize {
     if bytes == 0 { 0 } else { (bytes + 8).next_multiple_of(16).max(32) }
-}
-
-/// A key with its hash, which can then be computed outside the lock. Dereferences to `[u8]`.
-#[derive(Clone, Copy)]
-pub struct Key<'a> {
-    pub bytes: &'a [u8],
-    hash: u32,
-    /// A slot worth trying before the index. Any value is safe.
-    hint: u32,
-}
-
-impl<'a> Key<'a> {
-    #[inline]
-    pub fn new(bytes: &'a [u8]) -> Self {
-        Self::hashed(bytes, crate::hash::keyed(bytes))
-    }
-
-    /// `hash` must be [`crate::hash::keyed`] of `bytes`.
-    #[inline]
-    pub fn hashed(bytes: &'a [u8], hash: u32) -> Self {
-        Self { bytes, hash, hint: entry::NONE }
-    }
-
-    /// `hint` is what [`Store::warm`] gave for this key.
-    #[inline]
-    pub fn hinted(self, hint: u32) -> Self {
-        Self { hint, ..self }
-    }
-}
-
-impl std::ops::Deref for Key<'_> {
-    type Target = [u8];
-
-    #[inline]
-    fn deref(&self) -> &[u8] {
-        self.bytes
-    }
 }
 
 /// Something that takes too long to free under the lock.
@@ -92,29 +71,15 @@ impl Garbage {
     }
 }
 
-#[derive(Clone, Copy, Default)]
+/// The figures of all databases together.
+#[derive(Clone, Copy)]
 pub struct Totals {
     pub keys: usize,
     pub deadlines: usize,
-    pub heap_bytes: usize,
-    pub slab_bytes: usize,
-}
-
-impl Totals {
-    #[inline]
-    pub fn bytes(&self) -> usize {
-        self.heap_bytes + self.slab_bytes
-    }
-
-    #[inline]
-    fn with(self, table: &Table, combine: fn(usize, usize) -> usize) -> Self {
-        Self {
-            keys: combine(self.keys, table.len() as usize),
-            deadlines: combine(self.deadlines, table.deadlines.len() as usize),
-            heap_bytes: combine(self.heap_bytes, table.heap_bytes()),
-            slab_bytes: combine(self.slab_bytes, table.slab_bytes()),
-        }
-    }
+    pub hashes_with_field_ttls: usize,
+    /// The memory of records and deadlines, which goes back to the system as they go.
+    /// All the rest comes from `malloc` in small pieces.
+    pub record_bytes: usize,
 }
 
 #[derive(Default)]
@@ -122,6 +87,7 @@ pub struct Counters {
     pub hits: u64,
     pub misses: u64,
     pub expired: u64,
+    pub expired_fields: u64,
     pub evicted: u64,
     /// How long after their deadlines the expired keys were removed.
     pub lateness_sum_ms: u64,
@@ -132,59 +98,62 @@ pub struct Counters {
 pub struct Summary {
     pub keys: usize,
     pub deadlines: usize,
+    pub hashes_with_field_ttls: usize,
     pub mean_ttl_ms: u64,
 }
 
-/// Every database. Operations on keys apply to the selected one.
+/// Every database.
 pub struct Store {
-    tables: Vec<Table>,
-    db: usize,
-    /// Totals of every table but the selected one, which is the only one that changes.
-    others: Totals,
+    tables: Tables,
     /// Flushed tables that a snapshot still reads.
     retired: Vec<Table>,
     snapshots_begun: u64,
     evictor: Evictor,
     mode: ExpiryMode,
-
-    /// Unix milliseconds. The owner sets it; the store reads no clock.
-    pub now: u64,
-    pub due_keys: DueKeys,
-    /// The earliest deadline set since the owner last reset this.
-    pub earliest_new_deadline: u64,
-    pub counters: Counters,
-    pub notices: Notices,
-    pub garbage: Vec<Garbage>,
-    /// Heap bytes of the values dropped since the owner last reset this.
-    pub freed_bytes: usize,
-    pub rng: SmallRng,
+    now: u64,
+    earliest_new_deadline: u64,
+    counters: Counters,
+    notices: Notices,
+    garbage: Vec<Garbage>,
+    freed_bytes: usize,
+    /// Where a packed collection is edited.
+    packed_buffer: Vec<u8>,
+    rng: SmallRng,
 }
 
 impl Store {
     pub fn new(databases: usize) -> Self {
         Self {
-            tables: (0..databases).map(|_| Table::default()).collect(),
-            db: 0,
-            others: Totals::default(),
+            tables: Tables::new(databases),
             retired: Vec::new(),
             snapshots_begun: 0,
             evictor: Evictor::default(),
             mode: ExpiryMode::default(),
             now: 0,
-            due_keys: DueKeys::Remove,
             earliest_new_deadline: u64::MAX,
             counters: Counters::default(),
             notices: Notices::default(),
             garbage: Vec::new(),
             freed_bytes: 0,
+            packed_buffer: Vec::new(),
             rng: crate::hash::fresh_rng(),
         }
     }
 
     /// Unix milliseconds.
     #[inline]
+    pub fn now(&self) -> u64 {
+        self.now
+    }
+
+    /// The store reads no clock of its own.
+    #[inline]
     pub fn set_time(&mut self, now: u64) {
         self.now = now;
+    }
+
+    pub fn databases(&self) -> usize {
+        self.tables.len()
     }
 
     pub fn counters(&self) -> &Counters {
@@ -195,66 +164,94 @@ impl Store {
         self.counters = Counters::default();
     }
 
-    pub fn databases(&self) -> usize {
-        self.tables.len()
+    #[inline]
+    pub fn notices(&self) -> &Notices {
+        &self.notices
+    }
+
+    pub fn clear_notices(&mut self) {
+        self.notices.clear();
+    }
+
+    /// Whether there are notices of new keys and of misses too.
+    pub fn set_verbose_notices(&mut self, is_verbose: bool) {
+        self.notices.is_verbose = is_verbose;
     }
 
     #[inline]
-    pub fn db(&self) -> usize {
-        self.db
+    pub fn has_garbage(&self) -> bool {
+        !self.garbage.is_empty()
     }
 
+    pub fn take_garbage(&mut self) -> Vec<Garbage> {
+        std::mem::take(&mut self.garbage)
+    }
+
+    /// Whether more than `bytes` have gone back to `malloc` since this last said so.
     #[inline]
-    pub fn select(&mut self, db: usize) {
-        if db != self.db {
-            self.others = self.totals().with(&self.tables[db], |total, part| total - part);
-            self.db = db;
+    pub fn has_freed(&mut self, bytes: usize) -> bool {
+        let has_freed = self.freed_bytes > bytes;
+        if has_freed {
+            self.freed_bytes = 0;
         }
+        has_freed
     }
 
     #[inline]
     pub fn totals(&self) -> Totals {
-        self.others.with(&self.tables[self.db], |total, part| total + part)
-    }
-
-    /// Call after changing tables other than the selected one.
-    fn recount(&mut self) {
-        let others = self.tables.iter().enumerate().filter(|(db, _)| *db != self.db);
-        self.others =
-            others.fold(Totals::default(), |sum, (_, table)| sum.with(table, |a, b| a + b));
+        let tallies = self.tables.tallies();
+        Totals {
+            keys: tallies.all().keys,
+            deadlines: tallies.volatile().keys,
+            hashes_with_field_ttls: tallies.field_deadlines,
+            record_bytes: tallies.all().bytes - tallies.external_bytes,
+        }
     }
 
     pub fn summary(&self, db: usize) -> Summary {
         let table = &self.tables[db];
         Summary {
-            keys: table.len() as usize,
+            keys: table.len(),
             deadlines: table.deadlines.len() as usize,
+            hashes_with_field_ttls: table.field_deadlines.len() as usize,
             mean_ttl_ms: table.deadlines.mean().unwrap_or(0).saturating_sub(self.now),
         }
     }
 
-    pub fn swap_databases(&mut self, first: usize, second: usize) {
-        self.tables.swap(first, second);
-        self.recount();
+    /// Whether the key is held, alive or not.
+    pub fn holds(&self, db: usize, key: Key) -> bool {
+        self.tables[db].find(key).is_some()
     }
 
-    /// Empties the selected database in constant time.
-    pub fn flush(&mut self) {
-        let table = std::mem::take(&mut self.tables[self.db]);
+    /// Starts loading the keys that the hints are for, so that their cache misses overlap, and
+    /// notes in each hint where its key is.
+    #[inline]
+    pub fn warm(&self, db: usize, hints: &mut [Hint]) {
+        self.tables[db].warm(hints);
+    }
+
+    pub fn swap_databases(&mut self, first: usize, second: usize) {
+        self.tables.change_all(|tables| tables.swap(first, second));
+    }
+
+    /// Empties a database in constant time.
+    pub fn flush(&mut self, db: usize) {
+        let table = std::mem::take(self.tables.get_mut(db));
         self.retire(table);
     }
 
     /// Takes over the contents of `other`, which came from [`Store::empty_like`].
     pub fn replace_contents(&mut self, mut other: Self) {
         self.adopt_order_of(&mut other);
-        for table in std::mem::replace(&mut self.tables, other.tables) {
-            self.retire(table);
+        std::mem::swap(&mut self.tables, &mut other.tables);
+        self.earliest_new_deadline = self.earliest_new_deadline.min(other.earliest_new_deadline);
+        for db in 0..other.databases() {
+            self.retire(std::mem::take(other.tables.get_mut(db)));
         }
-        self.recount();
     }
 
     fn retire(&mut self, table: Table) {
-        self.freed_bytes = self.freed_bytes.saturating_add(table.heap_bytes());
+        self.freed_bytes = self.freed_bytes.saturating_add(table.tallies().bytes());
         if !table.walks.is_empty() {
             self.retired.push(table);
         } else if table.len() > 0 {
@@ -262,15 +259,33 @@ impl Store {
         }
     }
 
-    /// Disposes of what `take` takes out of `slot`.
     #[inline]
-    fn discard(&mut self, slot: u32, take: impl FnOnce(&mut Table) -> Option<Body>) {
-        let bytes = self.table().held(slot).heap_bytes();
-        self.freed_bytes = self.freed_bytes.saturating_add(bytes);
-        if let Some(body) = take(self.table_mut()).filter(|_| bytes >= 32 * 1024) {
-            // A string is one allocation, however long; a collection is many.
-            let is_heavy = body.string().is_none() || bytes >= 4 << 20;
-            self.garbage.push(Garbage { _owned: Box::new(body), is_heavy });
+    fn remove(&mut self, db: usize, hash: u32, slot: Slot) {
+        let external = self.tables.get_mut(db).remove(hash, slot);
+        self.discard(external, 0);
+    }
+
+    /// Removes a key that no command asked to, and leaves a notice.
+    fn remove_unasked(&mut self, db: usize, slot: Slot, event: Event) {
+        let key = self.tables[db].key(self.tables[db].record(slot));
+        self.notices.push(event, db, key);
+        self.remove(db, crate::hash::keyed(key), slot);
+    }
+
+    /// Disposes of an external value, in whose place `new_bytes` are now held.
+    #[inline(always)]
+    fn discard(&mut self, external: Option<Payload<'static>>, new_bytes: usize) {
+        if let Some(payload) = external {
+            self.dispose_of(payload, new_bytes);
+        }
+    }
+
+    fn dispose_of(&mut self, payload: Payload<'static>, new_bytes: usize) {
+        let bytes = payload.heap_bytes();
+        self.freed_bytes = self.freed_bytes.saturating_add(bytes.saturating_sub(new_bytes));
+        if bytes >= FREED_LATER_FROM {
+            let is_heavy = matches!(payload, Payload::Large(_)) || bytes >= HEAVY_STRING_FROM;
+            self.garbage.push(Garbage { _owned: Box::new(payload), is_heavy });
         }
     }
 }

@@ -6,9 +6,9 @@ use std::ops::{Index, IndexMut};
 /// Items in a chunk. A chunk is only address space until its items are written.
 const CHUNK: usize = 1 << 19;
 /// Up to this many items the first chunk grows like any vector, so a small slab stays small.
-const SMALL: usize = 1 << 13;
+const SMALL: usize = 1 << 11;
 /// Spare room is given back each time this many items have gone.
-const RELEASE_STEP: usize = 1 << 14;
+const RELEASE_STEP: usize = 1 << 12;
 
 pub struct Slab<T> {
     /// Every chunk before the one that holds the last item is full.
@@ -52,7 +52,10 @@ impl<T> Slab<T> {
             chunk.reserve(1);
         } else {
             chunk.reserve_exact(CHUNK - chunk.len());
-            memory::prefer_huge_pages(chunk);
+            // A huge page is resident as a whole, which would be much for a short slab.
+            if self.len >= CHUNK {
+                memory::prefer_huge_pages(chunk);
+            }
         }
     }
 

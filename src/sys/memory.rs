@@ -1,8 +1,7 @@
 //! Hints to the processor, the kernel and `malloc`. Where one is not available it does nothing.
 
-/// Advice covers whole, aligned blocks of this size: a multiple of every page size, and the usual
-/// huge page, which a smaller release would split.
-const BLOCK: usize = 2 << 20;
+/// The usual size of a huge page, and a multiple of every size of page.
+const HUGE_PAGE: usize = 2 << 20;
 
 const MADV_DONTNEED: i32 = 4;
 const MADV_HUGEPAGE: i32 = 14;
@@ -30,24 +29,35 @@ pub fn prefetch<T>(item: *const T) {
 /// Starts loading the first few cache lines. The processor streams the rest once they are read.
 #[inline(always)]
 pub fn prefetch_start(bytes: &[u8]) {
-    bytes.iter().step_by(64).take(5).for_each(|byte| prefetch(byte));
+    const LINE: usize = 64;
+    let last = bytes.len().saturating_sub(1);
+    let prefetch_line = |line: usize| prefetch(bytes.as_ptr().wrapping_add(last.min(line * LINE)));
+    (0..2).for_each(prefetch_line);
+    if last > LINE {
+        (2..6).for_each(prefetch_line);
+    }
 }
 
 /// Asks for huge pages behind the vector's unused capacity.
 pub fn prefer_huge_pages<T>(vector: &mut Vec<T>) {
-    advise_spare(vector, 0, MADV_HUGEPAGE);
+    advise_spare(vector, 0, HUGE_PAGE, MADV_HUGEPAGE);
 }
 
 /// Gives the system the unused capacity from item `from` on.
 pub fn release_from<T>(vector: &mut Vec<T>, from: usize) {
-    advise_spare(vector, from.saturating_sub(vector.len()), MADV_DONTNEED);
+    unsafe extern "C" {
+        safe fn getpagesize() -> i32;
+    }
+    let page = usize::try_from(getpagesize()).unwrap_or(HUGE_PAGE);
+    advise_spare(vector, from.saturating_sub(vector.len()), page, MADV_DONTNEED);
 }
 
-fn advise_spare<T>(vector: &mut Vec<T>, skip: usize, advice: i32) {
+/// The advice covers whole, aligned blocks, whose size is a multiple of the page size.
+fn advise_spare<T>(vector: &mut Vec<T>, skip: usize, block: usize, advice: i32) {
     let Some(spare) = vector.spare_capacity_mut().get_mut(skip..) else { return };
     let (bytes, start) = (size_of_val(spare), spare.as_mut_ptr().cast::<u8>());
-    let offset = start.addr().next_multiple_of(BLOCK) - start.addr();
-    let len = bytes.saturating_sub(offset) / BLOCK * BLOCK;
+    let offset = start.addr().next_multiple_of(block) - start.addr();
+    let len = bytes.saturating_sub(offset) / block * block;
     if cfg!(target_os = "linux") && len > 0 {
         unsafe extern "C" {
             fn madvise(start: *mut std::ffi::c_void, len: usize, advice: i32) -> i32;

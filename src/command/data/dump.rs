@@ -22,7 +22,7 @@ pub const FAMILY: Family = Family {
 };
 
 fn dump(call: &mut Call, args: Args) -> Result {
-    let payload = call.db.read(args.key(1)).map(|found| rdb::dump(found.body().value()));
+    let payload = call.db.read(args.key(1)).map(|found| rdb::dump(found.value()));
     call.reply.bulk_or_null(payload.as_deref());
     Ok(())
 }
@@ -76,10 +76,7 @@ fn restore(call: &mut Call, args: Args) -> Result {
     } else {
         // A replica may be Redis 7.0, which refuses the payloads of later versions.
         let older = rdb::is_newer_than_ours(&payload).then(|| rdb::dump(value.as_ref()));
-        call.db.set_as_new(key, value, deadline.into())?;
-        if options.idle_seconds.is_some() || options.frequency.is_some() {
-            call.db.set_usage(key, options.idle_seconds.unwrap_or(0), options.frequency);
-        }
+        call.db.restore(key, value, deadline, options.idle_seconds, options.frequency)?;
         call.changed(Events::GENERIC, "restore", key);
         call.log_as(&[
             "RESTORE".into(),

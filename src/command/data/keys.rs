@@ -1,7 +1,7 @@
 //! Commands on keys of any type.
 
 use crate::command::prelude::*;
-use crate::store::{Body, Found};
+use crate::store::Found;
 
 pub const FAMILY: Family = Family {
     group: "generic",
@@ -87,7 +87,7 @@ fn touch(call: &mut Call, args: Args) -> Result {
 
 fn type_of(call: &mut Call, args: Args) -> Result {
     let found = call.db.inspect(args.key(1));
-    call.reply.status(found.map_or("none", |found| found.body().value().type_name()));
+    call.reply.status(found.map_or("none", |found| found.value().type_name()));
     Ok(())
 }
 
@@ -96,26 +96,12 @@ fn randomkey(call: &mut Call, _: Args) -> Result {
     Ok(())
 }
 
-/// A key's value and deadline, ready to be stored as `name`.
-fn duplicate(found: Found, name: Key) -> (Body, Expiry) {
-    (found.body().with_key(&name), found.deadline().into())
-}
-
-/// False if the name is taken and may not be replaced.
-fn place(call: &mut Call, name: Key, (body, expiry): (Body, Expiry), replace: bool) -> bool {
-    let free = call.db.peek(name).is_none() || (replace && call.db.remove(name));
-    if free {
-        call.db.set_body(name, body, expiry);
-    }
-    free
-}
-
 fn rename(call: &mut Call, args: Args, replace: bool) -> Result {
     let (from, to) = (args.key(1), args.key(2));
-    let value = duplicate(call.db.peek(from).ok_or(Error::NO_SUCH_KEY)?, to);
-    let renamed = *from != *to && place(call, to, value, replace);
-    if renamed {
-        call.db.remove(from);
+    call.db.peek(from).ok_or(Error::NO_SUCH_KEY)?;
+    let renamed = *from != *to && (replace || call.db.peek(to).is_none());
+    if renamed && let Some(value) = call.db.detach(from) {
+        call.db.attach(to, value)?;
         call.changed(Events::GENERIC, "rename_from", from);
         call.changed(Events::GENERIC, "rename_to", to);
     }
@@ -140,15 +126,14 @@ fn copy(call: &mut Call, args: Args) -> Result {
     if db == call.db.index() && *from == *to {
         return Err(SAME_OBJECT);
     }
-    let value = call.db.read(from).map(|found| duplicate(found, to));
+    let value = call.db.read(from).map(Found::copy);
     let copied = call.in_database(db, |call| -> Result<bool> {
-        let Some(value) = value else { return Ok(false) };
-        call.db.check_room([to].into_iter(), 2 * value.0.heap_bytes())?;
-        let copied = place(call, to, value, replace);
-        if copied {
-            call.changed(Events::GENERIC, "copy_to", to);
-        }
-        Ok(copied)
+        let Some(value) = value.filter(|_| replace || call.db.peek(to).is_none()) else {
+            return Ok(false);
+        };
+        call.db.attach(to, value)?;
+        call.changed(Events::GENERIC, "copy_to", to);
+        Ok(true)
     })?;
     call.reply.flag(copied);
     Ok(())
@@ -159,11 +144,10 @@ fn move_key(call: &mut Call, args: Args) -> Result {
     if db == call.db.index() {
         return Err(SAME_OBJECT);
     }
-    let value = call.db.peek(key).map(|found| duplicate(found, key));
     let moved =
-        value.is_some_and(|value| call.in_database(db, |call| place(call, key, value, false)));
-    if moved {
-        call.db.remove(key);
+        call.db.peek(key).is_some() && call.in_database(db, |call| call.db.peek(key).is_none());
+    if moved && let Some(value) = call.db.detach(key) {
+        call.in_database(db, |call| call.db.attach(key, value))?;
         call.changed(Events::GENERIC, "move_from", key);
         call.in_database(db, |call| call.changed(Events::GENERIC, "move_to", key));
     }

@@ -189,6 +189,7 @@ fn move_item(call: &mut Call, args: Args, from: End, to: End, plain_name: &str) 
     let Some(item) = item else {
         return if_empty.block_or_reply::<List>(call, args, 1..2, Reply::null);
     };
+    call.db.check_room_for_key(destination)?;
     // Pushing first leaves the source alone on an error, and alive if it is the destination too.
     call.db.upsert(destination, |list: &mut List| list.push(to, &item))?;
     call.changed(Events::LIST, push_event(to), destination);

@@ -3,6 +3,7 @@
 use crate::command::prelude::*;
 use crate::glob;
 use crate::resp::Reply;
+use crate::store::Found;
 
 pub const FAMILY: Family = Family {
     group: "generic",
@@ -86,7 +87,7 @@ fn list_keys(call: &mut Call, args: Args) -> Result {
         return Err(Error::arity("keys"));
     }
     let pattern = args.from(1).next();
-    let keys = call.db.scan(0, u64::MAX).1.map(|body| body.key());
+    let keys = call.db.iter().map(Found::key);
     reply_keys(call.reply, keys.filter(|key| passes(pattern, key)));
     Ok(())
 }
@@ -94,13 +95,13 @@ fn list_keys(call: &mut Call, args: Args) -> Result {
 fn scan(call: &mut Call, args: Args) -> Result {
     let (cursor, options) =
         (parse_cursor(args.get(1))?, ScanOptions::parse_for_keys(args.cursor(2))?);
-    let (next, bodies) = call.db.scan(cursor, options.count);
-    let wanted = bodies.filter(|body| {
-        let held = body.value().type_name().as_bytes();
-        options.matches(body.key())
+    let (next, found) = call.db.scan(cursor, options.count as usize);
+    let wanted = found.filter(|found| {
+        let held = found.value().type_name().as_bytes();
+        options.matches(found.key())
             && options.type_name.is_none_or(|name| name.eq_ignore_ascii_case(held))
     });
     reply_cursor(call.reply, next);
-    reply_keys(call.reply, wanted.map(|body| body.key()));
+    reply_keys(call.reply, wanted.map(Found::key));
     Ok(())
 }

@@ -1,6 +1,7 @@
 //! A handler's view of its request.
 
 use super::error::{Error, Result};
+use super::prepared::KeyHints;
 use crate::bytes::Bytes;
 use crate::number::parse_integer;
 use crate::resp::Request;
@@ -10,14 +11,12 @@ use crate::store::Key;
 #[derive(Clone, Copy)]
 pub struct Args<'a> {
     pub request: Request<'a>,
-    /// The hash of word 1, if it was computed outside the lock.
-    pub(super) hash: Option<u32>,
-    pub(super) hint: u32,
+    pub(super) keys: KeyHints<'a>,
 }
 
 impl<'a> Args<'a> {
     pub fn new(request: Request<'a>) -> Self {
-        Self { request, hash: None, hint: 0 }
+        Self { request, keys: KeyHints::default() }
     }
 
     #[inline]
@@ -38,10 +37,8 @@ impl<'a> Args<'a> {
 
     #[inline]
     pub fn key(self, index: usize) -> Key<'a> {
-        match self.hash {
-            Some(hash) if index == 1 => Key::hashed(self.get(1), hash).hinted(self.hint),
-            _ => Key::new(self.get(index)),
-        }
+        let name = self.get(index);
+        self.keys.of_word(index).map_or_else(|| Key::new(name), |hint| Key::hinted(name, hint))
     }
 
     /// The words from `start` on.

@@ -22,7 +22,7 @@ fn serve_key(state: &mut State, db: usize, key: &[u8]) {
     let mut last_ticket = 0;
     loop {
         let database = state.store.database(db, DueKeys::Hide);
-        let held = database.view(Key::new(key)).map(|found| found.body().value().type_name());
+        let held = database.view(Key::new(key)).map(|found| found.value().type_name());
         let Some((ticket, id)) = state.shared.next_waiter(db, key, held, last_ticket) else {
             return;
         };

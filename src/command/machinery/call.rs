@@ -76,7 +76,7 @@ impl<'a> Call<'a> {
             DueKeys::Hide
         };
         let mut db = store.database(shared.clients()[id].db(), due_keys);
-        eviction::apply_limits(&mut db, shared, origin, args);
+        eviction::apply_limits(&mut db, shared, origin, command.flags, args);
         let (effect, has_blocked) = (Effect::None, false);
         Self { db, shared, reply, id, command, origin, other_clients, effect, has_blocked }
     }

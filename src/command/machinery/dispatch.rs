@@ -7,32 +7,11 @@ use super::call::Caller;
 use super::error::Error;
 use super::eviction;
 use super::flags::*;
+use super::prepared::Prepared;
 use super::run::{Outcome, report_error, run};
 use super::table::{self, Listed};
 use crate::resp::Request;
 use crate::state::{Shared, State};
-
-/// What can be worked out about a request without the lock.
-#[derive(Clone, Copy)]
-pub struct Prepared {
-    command: Option<&'static Listed>,
-    /// Of word 1, if that is a key.
-    pub hash: Option<u32>,
-    /// Where the store last saw that key.
-    pub hint: u32,
-}
-
-impl Prepared {
-    /// Pipelines repeat their commands, so the one before is tried first.
-    #[inline]
-    pub fn new(request: Request, before: Option<&Self>) -> Self {
-        let repeated = before.and_then(|before| before.command);
-        let repeated = repeated.filter(|command| command.is_whole_name(request.get(0)));
-        let command = repeated.or_else(|| table::lookup(request));
-        let has_key = request.len() > 1 && command.is_some_and(|row| row.key_range.first == 1);
-        Self { command, hash: has_key.then(|| crate::hash::keyed(request.get(1))), hint: u32::MAX }
-    }
-}
 
 /// Checks, runs and answers one request, and then serves the clients that it unblocked.
 #[inline]
@@ -42,7 +21,7 @@ pub fn dispatch(
     request: Request,
     prepared: Prepared,
 ) -> Outcome {
-    let args = Args { request, hash: prepared.hash, hint: prepared.hint };
+    let args = Args { request, keys: prepared.keys };
     let Caller { id, origin, reply, other_clients } = caller;
     let start = reply.mark();
     let caller = Caller { id, origin, reply, other_clients };
@@ -55,7 +34,7 @@ pub fn dispatch(
     }
     serve_blocked_clients(state);
     if outcome.wrote {
-        eviction::after_write(state, origin, args);
+        eviction::after_write(state, origin);
     }
     state.shared.send_gathered_invalidations();
     if !outcome.blocked {

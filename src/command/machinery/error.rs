@@ -72,7 +72,10 @@ impl From<Refusal> for Error {
     fn from(refusal: Refusal) -> Self {
         match refusal {
             Refusal::WrongType => Self::WRONG_TYPE,
-            Refusal::OutOfMemory | Refusal::TooManyKeys => Self::OUT_OF_MEMORY,
+            Refusal::OutOfMemory => Self::OUT_OF_MEMORY,
+            Refusal::TooManyKeys => Self::fixed(
+                "OOM command not allowed when it would exceed 'maxkeys'. Delete keys, raise maxkeys, or choose a maxmemory-policy that can evict",
+            ),
         }
     }
 }

@@ -2,10 +2,11 @@
 
 use super::args::Args;
 use super::error::{Error, Result};
+use super::flags::*;
 use super::origin::Origin;
 use crate::limit::Limit;
 use crate::state::{Shared, State};
-use crate::store::{Database, Room, Store};
+use crate::store::{Database, Growth, Room, Store};
 
 /// Evictions on behalf of one command, before the lock is given up.
 const EVICTION_SLICE: usize = 256;
@@ -16,11 +17,12 @@ fn limits_apply(store: &Store, shared: &Shared, origin: Origin) -> bool {
     store.is_limited() && !shared.is_replica() && !origin.is_replayed()
 }
 
-/// Has the handle refuse writes that eviction could not make room for.
+/// Has the handle refuse writes that eviction could not make room for, and note the keys to spare.
 #[inline]
-pub fn apply_limits(db: &mut Database, shared: &Shared, origin: Origin, args: Args) {
-    if limits_apply(db.store(), shared, origin) {
-        db.enforce_limits(args.request.payload_len(), args.len());
+pub fn apply_limits(db: &mut Database, shared: &Shared, origin: Origin, flags: Flags, args: Args) {
+    if limits_apply(db.store(), shared, origin) && flags.has(WRITE) {
+        let growth = if flags.has(DENYOOM) { Growth::Refusable } else { Growth::Allowed };
+        db.enforce_limits(growth, args.request.payload_len(), args.len());
     }
 }
 
@@ -30,7 +32,7 @@ pub fn catch_up(state: &mut State) -> Result<bool> {
     if !limits_apply(&state.store, &state.shared, Origin::Client) {
         return Ok(true);
     }
-    let room = state.maintain(|store| store.make_room(0, EVICTION_SLICE));
+    let room = state.maintain(|store| store.make_room(EVICTION_SLICE));
     let maxmemory = Limit::new(state.shared.config().maxmemory);
     match room {
         Room::None if maxmemory.is_exceeded_by(state.store.used_bytes()) => {
@@ -41,10 +43,10 @@ pub fn catch_up(state: &mut State) -> Result<bool> {
     }
 }
 
-/// Makes room for what a write has added.
+/// Makes room for what a write has added, at the cost of keys that it did not use.
 #[inline]
-pub fn after_write(state: &mut State, origin: Origin, args: Args) {
+pub fn after_write(state: &mut State, origin: Origin) {
     if limits_apply(&state.store, &state.shared, origin) {
-        state.maintain(|store| store.make_room(0, EVICTION_SLICE + args.len()));
+        state.maintain(|store| store.make_room(EVICTION_SLICE + store.pinned_keys()));
     }
 }

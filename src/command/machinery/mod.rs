@@ -14,6 +14,7 @@ pub mod key_specs;
 mod observers;
 pub mod origin;
 pub mod permissions;
+pub mod prepared;
 pub mod row;
 pub mod run;
 pub mod table;

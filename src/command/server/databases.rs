@@ -39,7 +39,7 @@ fn flush(call: &mut Call, args: Args, databases: Range<usize>) -> Result {
     for db in databases {
         call.shared.database_replaced(call.db.store(), db, None);
         call.shared.count_changes(call.db.store().summary(db).keys);
-        call.in_database(db, |call| call.db.flush());
+        call.db.store_mut().flush(db);
     }
     call.mark_changed();
     Ok(())

@@ -8,7 +8,7 @@ use crate::persist::aof::{Aof, Batch};
 use crate::persist::rdb::Entry;
 use crate::persist::{self, Dataset, Folder, Found, LoadOptions, Problem};
 use crate::state::{Peer, Role};
-use crate::store::{Body, DueKeys, Key};
+use crate::store::{DueKeys, Entries};
 use std::io;
 use std::path::Path;
 use std::sync::Arc;
@@ -70,8 +70,13 @@ pub fn load(engine: &Engine, folder: &Folder, config: &Config) -> Result<Found, 
         logger: &engine.logger,
     };
     let replayer = Replayer::new(&mut engine.lock(), Role::Replay, Peer::default());
-    let mut keyspace =
-        Keyspace { engine, replayer, databases: config.databases, entries: Vec::new() };
+    let mut keyspace = Keyspace {
+        engine,
+        replayer,
+        databases: config.databases,
+        entries: Entries::default(),
+        db: 0,
+    };
     let found = persist::load(folder, &options, &mut keyspace);
     keyspace.store_entries();
     engine.lock().shared.remove_client(keyspace.replayer.id());
@@ -82,25 +87,18 @@ struct Keyspace<'a> {
     engine: &'a Engine,
     replayer: Replayer,
     databases: usize,
-    /// Read, and not stored yet: each with its database and deadline. A body holds short keys
-    /// and values inline, so the reader's allocations are freed at once, which `malloc` does fastest.
-    entries: Vec<(usize, Body, Option<u64>)>,
+    /// Read, and not stored yet. They all belong in `db`.
+    entries: Entries,
+    db: usize,
 }
 
 impl Keyspace<'_> {
     fn store_entries(&mut self) {
-        let Some(&(first_db, ..)) = self.entries.first() else { return };
-        let hashes: Vec<_> =
-            self.entries.iter().map(|(_, body, _)| crate::hash::keyed(body.key())).collect();
-        let (store, mut key) = (&mut self.engine.lock_politely().store, Vec::new());
-        store.warm(first_db, &mut hashes.clone());
-        store.due_keys = DueKeys::Keep;
-        for ((db, body, deadline), hash) in self.entries.drain(..).zip(hashes) {
-            body.key().clone_into(&mut key);
-            store.select(db);
-            store.set_body(Key::hashed(&key, hash), body, deadline.into());
+        if !self.entries.is_empty() {
+            let store = &mut self.engine.lock_politely().store;
+            store.database(self.db, DueKeys::Keep).load(&mut self.entries);
+            store.clear_notices();
         }
-        store.notices.clear();
     }
 }
 
@@ -112,10 +110,11 @@ impl Dataset for Keyspace<'_> {
                 "a key is in database {db}, but the databases setting is {databases}"
             ));
         }
-        self.entries.push((entry.db, Body::new(&entry.key, entry.value), entry.deadline));
-        if self.entries.len() == GROUP {
+        if entry.db != self.db || self.entries.len() == GROUP {
             self.store_entries();
+            self.db = entry.db;
         }
+        self.entries.push(&entry.key, entry.value, entry.deadline);
         Ok(())
     }
 

@@ -100,16 +100,10 @@ pub fn write(
     covers: Option<Coverage>,
 ) -> io::Result<Published> {
     let draft = folder.draft_snapshot(&moment.preamble, covers).and_then(|mut draft| {
-        let mut records = Vec::new();
         while !engine.is_stopping() {
-            let has_more =
-                engine.lock_politely().store.snapshot_slice(&moment.snapshot, &mut records);
-            records
-                .drain(..)
-                .try_for_each(|record| draft.add(record.db, &record.body, record.deadline))?;
-            if !has_more {
-                return Ok(draft);
-            }
+            let slice = engine.lock_politely().store.snapshot_slice(&moment.snapshot);
+            let Some(slice) = slice else { return Ok(draft) };
+            slice.entries().try_for_each(|entry| draft.add(entry))?;
         }
         Err(io::Error::other("the server is stopping"))
     });

@@ -11,7 +11,7 @@ use crate::persist::rdb;
 use crate::resp::{Arg, Request};
 use crate::state::persistence::Purpose;
 use crate::state::{Peer, Role, State};
-use crate::store::{Key, ValueRef};
+use crate::store::{DueKeys, Key, ValueRef};
 use rand::{SeedableRng, rngs::SmallRng};
 use std::io;
 use std::ops::Range;
@@ -81,9 +81,10 @@ impl Node {
     fn applied(&self) -> usize {
         let store = &mut self.engine.lock().store;
         let mut get = |db, key: &str| {
-            store.select(db);
-            let value =
-                store.peek(Key::new(key.as_bytes())).map(|found| found.string().unwrap().to_vec());
+            let mut database = store.database(db, DueKeys::Remove);
+            let value = database
+                .peek(Key::new(key.as_bytes()))
+                .map(|found| found.string().unwrap().to_vec());
             value.map(|bytes| String::from_utf8(bytes).unwrap())
         };
         let count = get(0, "count").map_or(0, |count| count.parse().unwrap());

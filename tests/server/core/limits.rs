@@ -3,6 +3,8 @@
 use crate::support::{Process, Scratch, connect, eventually, server};
 
 const OOM: &str = "-OOM command not allowed when used memory > 'maxmemory'.";
+const TOO_MANY: &str = "-OOM command not allowed when it would exceed 'maxkeys'. \
+    Delete keys, raise maxkeys, or choose a maxmemory-policy that can evict";
 
 #[test]
 fn lru_keeps_exactly_the_latest_and_the_same_ones_after_a_crash() {
@@ -24,10 +26,10 @@ fn without_eviction_only_growth_is_refused() {
     let server = server(&[("maxkeys", "2"), ("maxmemory-policy", "noeviction")]);
     connect(&server).expect(&[
         ("SET a 1", "OK"),
-        ("MSET b 1 c 1", OOM),
+        ("MSET b 1 c 1", TOO_MANY),
         ("MSET b 1 b 2", "OK"),
-        ("SET c 1", OOM),
-        ("COPY a c", OOM),
+        ("SET c 1", TOO_MANY),
+        ("COPY a c", TOO_MANY),
         ("INCR a", "2"),
         ("RENAME a c", "OK"),
         ("CONFIG SET maxkeys 0 maxmemory 1", "OK"),
@@ -87,6 +89,11 @@ fn use_is_reported_for_each_key() {
         ("CONFIG SET maxmemory-policy allkeys-lfu lfu-decay-time 0", "OK"),
         ("TOUCH k", "1"),
         ("OBJECT FREQ k", "6"),
+        ("CONFIG SET lfu-log-factor 2000000000", "OK"),
+        ("RENAME k renamed", "OK"),
+        ("MOVE renamed 1", "1"),
+        ("SELECT 1", "OK"),
+        ("OBJECT FREQ renamed", "6"),
     ]);
 }
 
@@ -110,4 +117,28 @@ fn s3fifo_ghosts_make_way_for_keys() {
     client.expect(&[("FLUSHALL", "OK"), (&format!("SET big {}", "v".repeat(480_000)), "OK")]);
     eventually(|| client.number("used_memory_dataset") <= 500 << 10);
     client.expect(&[("EXISTS big", "1")]);
+}
+
+#[test]
+fn a_result_too_large_to_lie_beside_its_source_evicts_nothing() {
+    let server = server(&[("maxmemory", "1mb"), ("maxmemory-policy", "allkeys-lru")]);
+    let mut client = connect(&server);
+    client.run_all((0..500).map(|n| format!("SET {n} v")));
+    let mut members = 0..;
+    while client.ask("MEMORY USAGE s").parse().unwrap_or(0) < 600_000 {
+        client.run_all(members.by_ref().take(500).map(|n| format!("SADD s member-{n:013}")));
+    }
+    client.expect(&[("ZUNIONSTORE d 1 s", OOM), ("COPY s d", OOM), ("DBSIZE", "501")]);
+}
+
+#[test]
+fn a_move_that_is_refused_loses_nothing() {
+    let server = server(&[("maxkeys", "2"), ("maxmemory-policy", "noeviction")]);
+    connect(&server).expect(&[
+        ("SADD set a b", "2"),
+        ("RPUSH list a b", "2"),
+        ("LMOVE list new LEFT LEFT", TOO_MANY),
+        ("SCARD set", "2"),
+        ("LLEN list", "2"),
+    ]);
 }

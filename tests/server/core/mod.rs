@@ -14,5 +14,6 @@ mod pause;
 mod program;
 mod protocol;
 mod pubsub;
+mod random_writes;
 mod replication;
 mod transactions;

@@ -1,8 +1,10 @@
 //! Servers, clients and scratch folders for tests.
 
 mod process;
+mod writes;
 
 pub use process::{Process, free_port};
+pub use writes::RandomWrites;
 
 use mayfly::Server;
 use mayfly::client::{Client, Frame};

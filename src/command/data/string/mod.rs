@@ -1,11 +1,16 @@
 //! Strings and counters.
 
-use super::expiry::{self, TimeUnit};
+mod options;
+mod storing;
+
+use super::expiry;
 use crate::bytes::Bytes;
 use crate::command::prelude::*;
 use crate::number::float::{AddError, add_floats};
 use crate::number::{Decimal, parse_integer};
 use crate::store::Found;
+use options::Lifetime;
+use storing::{getset, key_of_set, mset, msetex, set, set_if_all_new, setex};
 
 pub const FAMILY: Family = Family {
     group: "string",
@@ -20,7 +25,7 @@ pub const FAMILY: Family = Family {
         )
         .key_finder(key_of_set)
         .doc(
-            "key value [NX|XX] [GET] [EX seconds|PX ms|EXAT unix-seconds|PXAT unix-ms|KEEPTTL]",
+            "key value [NX|XX|IFEQ old] [GET] [EX seconds|PX ms|EXAT unix-seconds|PXAT unix-ms|KEEPTTL]",
             "Store a string.",
         ),
         Command::new("get", 2, READONLY | FAST, &[key(1, RO | ACCESS)], get)
@@ -31,6 +36,8 @@ pub const FAMILY: Family = Family {
         ),
         Command::new("getdel", 2, WRITE | FAST, &[key(1, RW | ACCESS | DELETE)], getdel)
             .doc("key", "Read a string and delete it."),
+        Command::new("delifeq", 3, WRITE | FAST, &[key(1, RM | DELETE)], delifeq)
+            .doc("key value", "Delete a string if it equals the value."),
         Command::new("getset", 3, GROWS | FAST, &[key(1, RW | ACCESS | UPDATE)], getset)
             .doc("key value", "Store a string and return the old one."),
         Command::new("setnx", 3, GROWS | FAST, &[key(1, OW | INSERT)], set_if_all_new)
@@ -55,6 +62,10 @@ pub const FAMILY: Family = Family {
             set_if_all_new,
         )
         .doc("key value [key value ...]", "Store several strings if every key is new."),
+        Command::new("msetex", -4, GROWS | QUICK, &[counted_keys(1, OW | UPDATE).step(2)], msetex).doc(
+            "numkeys key value [key value ...] [NX|XX] [EX seconds|PX ms|EXAT unix-seconds|PXAT unix-ms|KEEPTTL]",
+            "Store several strings with one deadline.",
+        ),
         Command::new("append", 3, GROWS | FAST, &[key(1, RW | INSERT)], append)
             .doc("key value", "Add to the end of a string."),
         Command::new("strlen", 2, READONLY | FAST, &[key(1, RO)], strlen)
@@ -84,105 +95,6 @@ pub const FAMILY: Family = Family {
     ],
 };
 
-/// The option of SET or GETEX that concerns the deadline.
-#[derive(Clone, Copy)]
-enum Lifetime<'a> {
-    Unstated,
-    /// KEEPTTL or PERSIST.
-    Keyword,
-    Time(TimeUnit, &'a [u8]),
-}
-
-impl<'a> Lifetime<'a> {
-    /// Reads one such option. It may be repeated, but not contradicted.
-    fn read(self, cursor: &mut Cursor<'a>, keyword: &str) -> Result<Self> {
-        if cursor.take(keyword) {
-            return if matches!(self, Self::Time(..)) {
-                Err(Error::SYNTAX)
-            } else {
-                Ok(Self::Keyword)
-            };
-        }
-        let unit = cursor.take_one_of(&expiry::UNITS).ok_or(Error::SYNTAX)?;
-        match self {
-            Self::Keyword => Err(Error::SYNTAX),
-            Self::Time(earlier, _) if earlier != unit => Err(Error::SYNTAX),
-            _ => Ok(Self::Time(unit, cursor.word()?)),
-        }
-    }
-
-    fn expiry(self, call: &Call, unstated: Expiry, keyword: Expiry) -> Result<Expiry> {
-        Ok(match self {
-            Self::Unstated => unstated,
-            Self::Keyword => keyword,
-            Self::Time(unit, amount) => {
-                let amount = integer(amount)?;
-                let deadline = unit.deadline(amount, call.db.now()).filter(|_| amount > 0);
-                Expiry::At(deadline.ok_or_else(|| expiry::invalid_time(call))? as u64)
-            }
-        })
-    }
-}
-
-/// Stores a string, and logs it with an absolute deadline.
-#[inline]
-fn store(call: &mut Call, key: Key, value: Bytes, expiry: Expiry) -> Result {
-    call.db.set_string(key, value, expiry)?;
-    call.changed(Events::STRING, "set", key);
-    if let Expiry::At(at) = expiry {
-        call.notify(Events::GENERIC, "expire", key);
-        if call.shared.journal().is_enabled() {
-            let at = Decimal::new(at as i64);
-            call.log_as(&["SET".into(), key.bytes.into(), value, "PXAT".into(), Bytes::Plain(&at)]);
-        }
-    }
-    Ok(())
-}
-
-/// Only with GET does the old value reach the client.
-fn key_of_set(args: Args) -> Option<Vec<KeyUse>> {
-    let returns_old = args.from(3).any(|word| word.eq_ignore_ascii_case(b"GET"));
-    let flags = if returns_old { RW | ACCESS | UPDATE } else { OW | UPDATE };
-    Some(vec![KeyUse { position: 1, flags }])
-}
-
-fn set(call: &mut Call, args: Args) -> Result {
-    let (key, mut cursor) = (args.key(1), args.cursor(3));
-    let (mut must_exist, mut returns_old, mut lifetime) = (None, false, Lifetime::Unstated);
-    while !cursor.is_done() {
-        if let Some(wanted) = cursor.take_one_of(&[("NX", false), ("XX", true)]) {
-            if must_exist.replace(wanted) == Some(!wanted) {
-                return Err(Error::SYNTAX);
-            }
-        } else if cursor.take("GET") {
-            returns_old = true;
-        } else {
-            lifetime = lifetime.read(&mut cursor, "KEEPTTL")?;
-        }
-    }
-    let expiry = lifetime.expiry(call, Expiry::Never, Expiry::Keep)?;
-    if returns_old {
-        get(call, args)?;
-    }
-    let allowed = must_exist.is_none_or(|wanted| call.db.peek(key).is_some() == wanted);
-    if allowed {
-        store(call, key, args.bytes(2), expiry)?;
-    }
-    match (returns_old, allowed) {
-        (true, _) => {}
-        (false, true) => call.reply.ok(),
-        (false, false) => call.reply.null(),
-    }
-    Ok(())
-}
-
-fn setex(call: &mut Call, args: Args, unit: TimeUnit) -> Result {
-    let expiry = Lifetime::Time(unit, args.get(2)).expiry(call, Expiry::Never, Expiry::Never)?;
-    store(call, args.key(1), args.bytes(3), expiry)?;
-    call.reply.ok();
-    Ok(())
-}
-
 fn get(call: &mut Call, args: Args) -> Result {
     call.reply.bulk_or_null(call.db.read_string(args.key(1))?);
     Ok(())
@@ -210,9 +122,15 @@ fn getdel(call: &mut Call, args: Args) -> Result {
     Ok(())
 }
 
-fn getset(call: &mut Call, args: Args) -> Result {
-    get(call, args)?;
-    store(call, args.key(1), args.bytes(2), Expiry::Never)
+fn delifeq(call: &mut Call, args: Args) -> Result {
+    let key = args.key(1);
+    let is_equal = current(call, key)? == Some(args.get(2));
+    if is_equal {
+        super::keys::delete(call, key);
+        call.log_as(&["DEL".into(), key.bytes.into()]);
+    }
+    call.reply.flag(is_equal);
+    Ok(())
 }
 
 fn mget(call: &mut Call, args: Args) -> Result {
@@ -220,36 +138,6 @@ fn mget(call: &mut Call, args: Args) -> Result {
     for key in args.keys_from(1) {
         call.reply.bulk_or_null(call.db.read(key).and_then(|found| found.string().ok()));
     }
-    Ok(())
-}
-
-/// The positions of the keys among pairs of key and value.
-fn pairs(call: &Call, args: Args) -> Result<impl Iterator<Item = usize> + Clone + use<>> {
-    if args.len().is_multiple_of(2) {
-        return Err(Error::arity(call.command.name));
-    }
-    Ok((1..args.len()).step_by(2))
-}
-
-/// Stores all of them, or none.
-fn store_pairs(call: &mut Call, args: Args) -> Result {
-    let mut pairs = pairs(call, args)?;
-    call.db.check_room(pairs.clone().map(|at| args.key(at)), args.request.payload_len())?;
-    pairs.try_for_each(|at| store(call, args.key(at), args.bytes(at + 1), Expiry::Never))
-}
-
-fn mset(call: &mut Call, args: Args) -> Result {
-    store_pairs(call, args)?;
-    call.reply.ok();
-    Ok(())
-}
-
-fn set_if_all_new(call: &mut Call, args: Args) -> Result {
-    let all_new = pairs(call, args)?.all(|at| call.db.peek(args.key(at)).is_none());
-    if all_new {
-        store_pairs(call, args)?;
-    }
-    call.reply.flag(all_new);
     Ok(())
 }
 

@@ -1,12 +1,13 @@
 //! Strings as arrays of bits. Bit 0 is the highest bit of the first byte.
 
+mod bitop;
+
 use super::bitfield::{bitfield, key_of_bitfield};
-use super::keys;
-use super::limits::{MAX_REPEATED_BYTES, check_repeats};
 use crate::bytes::Bytes;
 use crate::command::prelude::*;
 use crate::number::parse_integer;
-use crate::store::{Found, Value};
+use crate::store::Found;
+use bitop::bitop;
 use std::ops::Range;
 
 pub const FAMILY: Family = Family {
@@ -22,7 +23,7 @@ pub const FAMILY: Family = Family {
         Command::new("bitpos", -3, READONLY, &[key(1, RO | ACCESS)], bitpos)
             .doc("key 0|1 [start [end [BYTE|BIT]]]", "Find the first zero or one."),
         Command::new("bitop", -4, GROWS, &[key(2, OW | UPDATE), keys(3, -1, RO | ACCESS)], bitop)
-            .doc("AND|OR|XOR|NOT destination key [key ...]", "Combine strings bit by bit."),
+            .doc("AND|OR|XOR|NOT|DIFF|DIFF1|ANDOR|ONE destination key [key ...]", "Combine strings bit by bit."),
         Command::new("bitfield", -2, GROWS, &[key(1, RW | ACCESS | UPDATE | VARIABLE_FLAGS)], bitfield).key_finder(key_of_bitfield).doc(
             "key [GET type offset|SET type offset value|INCRBY type offset amount|OVERFLOW mode ...]",
             "Read and change integers of any width inside a string.",
@@ -156,67 +157,5 @@ fn bitpos(call: &mut Call, args: Args) -> Result {
     // With no end given, zeros are taken to follow the string.
     let beyond = (!bit && end.is_none() && !bits.is_empty()).then_some(bits.end);
     call.reply.integer(found.or(beyond).map_or(-1, |offset| offset as i64));
-    Ok(())
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Logic {
-    And,
-    Or,
-    Xor,
-    Not,
-}
-
-impl Logic {
-    /// Shorter inputs count as padded with zeros.
-    fn apply(self, inputs: &[&[u8]]) -> Vec<u8> {
-        fn fold(result: &mut [u8], inputs: &[&[u8]], operator: impl Fn(u8, u8) -> u8) {
-            for input in inputs {
-                result
-                    .iter_mut()
-                    .zip(*input)
-                    .for_each(|(byte, &other)| *byte = operator(*byte, other));
-            }
-        }
-        let lengths = inputs.iter().map(|input| input.len());
-        let mut result = vec![0; lengths.clone().max().unwrap_or(0)];
-        match self {
-            Self::And => {
-                let shared = &mut result[..lengths.min().unwrap_or(0)];
-                shared.fill(0xFF);
-                fold(shared, inputs, |a, b| a & b);
-            }
-            Self::Or => fold(&mut result, inputs, |a, b| a | b),
-            Self::Xor => fold(&mut result, inputs, |a, b| a ^ b),
-            Self::Not => fold(&mut result, inputs, |_, b| !b),
-        }
-        result
-    }
-}
-
-fn bitop(call: &mut Call, args: Args) -> Result {
-    let choices =
-        [("AND", Logic::And), ("OR", Logic::Or), ("XOR", Logic::Xor), ("NOT", Logic::Not)];
-    let logic = args.cursor(1).take_one_of(&choices).ok_or(Error::SYNTAX)?;
-    if logic == Logic::Not && args.len() != 4 {
-        return Err(Error::new("BITOP NOT must be called with a single source key."));
-    }
-    for key in args.keys_from(3) {
-        call.db.read_string(key)?;
-    }
-    let view = |key| Some(call.db.view(key)?.string().ok()?.as_slice());
-    let inputs: Vec<_> = args.keys_from(3).map(|key| view(key).unwrap_or_default()).collect();
-    check_repeats(
-        MAX_REPEATED_BYTES,
-        args.keys_from(3).zip(inputs.iter().map(|input| input.len())),
-    )?;
-    let (destination, result) = (args.key(2), logic.apply(&inputs));
-    call.reply.count(result.len());
-    if result.is_empty() {
-        keys::delete(call, destination);
-    } else {
-        call.db.set(destination, Value::String(result), Expiry::Never)?;
-        call.changed(Events::STRING, "set", destination);
-    }
     Ok(())
 }

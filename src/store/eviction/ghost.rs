@@ -1,12 +1,12 @@
 //! S3-FIFO's memory of keys that were evicted on probation. It holds hashes only.
 
-use super::index::Index;
+use crate::store::segments::Segments;
 use std::collections::VecDeque;
 
 #[derive(Default)]
 pub struct Ghost {
     /// From a hash to the number of its latest place in `queue`.
-    places: Index,
+    places: Segments,
     /// Oldest first. A hash that came back or went again leaves a stale place behind.
     queue: VecDeque<u32>,
     /// The number of the oldest place.

@@ -1,0 +1,166 @@
+//! A map from a key's hash to a `u32`, as many small `HashMap`s, so that growing never pauses.
+//!
+//! This is linear hashing. The low bits of a hash choose its segment. As the map grows, the
+//! segments take turns to split in two by their next bit, and as it shrinks they merge again.
+
+use super::allocation_size;
+use crate::hash::Prehashed;
+use std::collections::HashMap;
+
+/// The mean length of a segment above which one is split, and below which two are merged.
+const SPLIT_ABOVE: usize = 600;
+const MERGE_BELOW: usize = SPLIT_ABOVE / 3;
+/// A segment's hashes share their low bits, so its `HashMap` is given the high ones there.
+const ROTATION: u32 = 12;
+
+#[derive(Default)]
+pub struct Segments {
+    segments: Vec<Segment>,
+    /// All ones, in as many bits as the count of segments has.
+    mask: usize,
+    len: usize,
+    bytes: usize,
+}
+
+#[derive(Default)]
+struct Segment {
+    map: HashMap<u32, u32, Prehashed>,
+    /// The map's capacity when it was built. Tombstones lower what the map reports.
+    capacity: usize,
+}
+
+impl Segment {
+    /// With room for a quarter more, so that rebuilding a map full of tombstones stays rare.
+    fn holding(len: usize, entries: impl Iterator<Item = (u32, u32)>) -> Self {
+        let mut map = HashMap::with_capacity_and_hasher(len + len / 4 + 1, Prehashed::default());
+        entries.for_each(|(hash, value)| _ = map.insert(hash, value));
+        Self { capacity: map.capacity(), map }
+    }
+
+    fn entries(&self) -> impl Iterator<Item = (u32, u32)> + Clone {
+        self.map.iter().map(|(&hash, &value)| (hash, value))
+    }
+
+    fn bytes(&self) -> usize {
+        let buckets = (self.capacity * 8).div_ceil(7);
+        allocation_size(buckets * (size_of::<(u32, u32)>() + 1))
+    }
+}
+
+impl Segments {
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    #[inline]
+    pub fn bytes(&self) -> usize {
+        self.bytes + self.segments.len() * size_of::<Segment>()
+    }
+
+    /// The number of the segment for `hash`, which is out of range only if there are none.
+    #[inline]
+    fn number_of(&self, hash: u32) -> usize {
+        let once_split = hash as usize & self.mask;
+        let is_split = once_split < self.segments.len();
+        std::hint::select_unpredictable(is_split, once_split, once_split & (self.mask >> 1))
+    }
+
+    #[inline]
+    pub fn get(&self, hash: u32) -> Option<u32> {
+        self.segments.get(self.number_of(hash))?.map.get(&hash.rotate_left(ROTATION)).copied()
+    }
+
+    #[inline]
+    pub fn get_mut(&mut self, hash: u32) -> Option<&mut u32> {
+        let number = self.number_of(hash);
+        self.segments.get_mut(number)?.map.get_mut(&hash.rotate_left(ROTATION))
+    }
+
+    /// Gives the value that the hash had.
+    #[inline]
+    pub fn insert(&mut self, hash: u32, value: u32) -> Option<u32> {
+        if self.len >= self.segments.len() * SPLIT_ABOVE {
+            self.split();
+        }
+        let number = self.number_of(hash);
+        if self.segments[number].map.len() == self.segments[number].map.capacity() {
+            self.rebuild(number);
+        }
+        let old = self.segments[number].map.insert(hash.rotate_left(ROTATION), value);
+        self.len += usize::from(old.is_none());
+        old
+    }
+
+    #[inline]
+    pub fn remove(&mut self, hash: u32) -> Option<u32> {
+        let number = self.number_of(hash);
+        let segment = self.segments.get_mut(number)?;
+        let value = segment.map.remove(&hash.rotate_left(ROTATION))?;
+        self.len -= 1;
+        if (segment.map.len() + 1) * 5 < segment.capacity {
+            self.rebuild(number);
+        }
+        if self.len < (self.segments.len() - 1) * MERGE_BELOW {
+            self.merge();
+        }
+        Some(value)
+    }
+
+    /// How many low bits are enough to tell any hash's segment.
+    pub fn segment_bits(&self) -> u32 {
+        self.segments.len().next_power_of_two().ilog2()
+    }
+
+    /// The hashes whose low `bits` are those of `hash`. `bits` is at least [`Self::segment_bits`].
+    pub fn sharing_low_bits(&self, hash: u32, bits: u32) -> impl Iterator<Item = (u32, u32)> {
+        let mask = !u32::MAX.unbounded_shl(bits);
+        let entries =
+            self.segments.get(self.number_of(hash)).into_iter().flat_map(Segment::entries);
+        let entries = entries.map(|(rotated, value)| (rotated.rotate_right(ROTATION), value));
+        entries.filter(move |(other, _)| (other ^ hash) & mask == 0)
+    }
+
+    fn update_mask(&mut self) {
+        self.mask = (self.segments.len() + 1).next_power_of_two() - 1;
+    }
+
+    fn put(&mut self, number: usize, segment: Segment) {
+        self.bytes = self.bytes + segment.bytes() - self.segments[number].bytes();
+        self.segments[number] = segment;
+    }
+
+    #[cold]
+    fn rebuild(&mut self, number: usize) {
+        let old = &self.segments[number];
+        self.put(number, Segment::holding(old.map.len(), old.entries()));
+    }
+
+    #[cold]
+    fn split(&mut self) {
+        let new = self.segments.len();
+        self.segments.push(Segment::default());
+        self.update_mask();
+        let Some(bit) = new.checked_ilog2() else { return };
+        let parent = new - (1 << bit);
+        let old = std::mem::take(&mut self.segments[parent]);
+        self.bytes -= old.bytes();
+        let tested = (1u32 << bit).rotate_left(ROTATION);
+        for (number, wanted) in [(parent, 0), (new, tested)] {
+            let half = old.entries().filter(|(rotated, _)| rotated & tested == wanted);
+            self.put(number, Segment::holding(half.clone().count(), half));
+        }
+    }
+
+    #[cold]
+    fn merge(&mut self) {
+        let Some(last) = self.segments.pop() else { return };
+        self.bytes -= last.bytes();
+        self.update_mask();
+        let parent = self.segments.len() - (1 << self.segments.len().ilog2());
+        let old = &self.segments[parent];
+        let len = old.map.len() + last.map.len();
+        self.put(parent, Segment::holding(len, old.entries().chain(last.entries())));
+        self.segments.shrink_to(2 * self.segments.len());
+    }
+}
