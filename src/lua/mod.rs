@@ -21,13 +21,14 @@ mod tests;
 mod value;
 mod vm;
 
-pub use heap::{Heap, Root, TableId, Text};
+pub use heap::{Heap, Root, Table, TableId};
 pub use library::protect_globals;
+pub use number::{to_signed, until_nul};
 pub use value::{Unpacked, Value};
-pub use vm::{Arguments, Error, Host, Native, Result, Vm};
+pub use vm::{Arguments, Error, Host, Result, UNQUESTIONED_BYTES, Vm};
 
 use bytecode::Prototype;
-use heap::Arena;
+use heap::{Arena, Collection};
 use vm::Thread;
 
 /// An interpreter.
@@ -37,6 +38,8 @@ pub struct Lua {
     prototypes: Arena<Prototype>,
     main_thread: Thread,
     globals: TableId,
+    /// What the heap held when it was last tidied.
+    bytes_at_rest: usize,
 }
 
 impl Lua {
@@ -46,7 +49,8 @@ impl Lua {
         let globals = library::open(&mut heap);
         extend(&mut heap, globals);
         protect_globals(&mut heap, globals);
-        Self { heap, prototypes: Arena::default(), main_thread: Thread::default(), globals }
+        let (prototypes, main_thread) = Default::default();
+        Self { bytes_at_rest: heap.used_bytes(), heap, prototypes, main_thread, globals }
     }
 
     pub fn heap(&self) -> &Heap {
@@ -57,12 +61,28 @@ impl Lua {
         &mut self.heap
     }
 
-    /// Lends a machine to `work`. Values that it has not pinned are invalid afterwards.
+    /// Lends a machine to `work`. Values that it has not pinned last until the next run or
+    /// [`Lua::tidy`].
     pub fn run<T>(&mut self, host: &mut dyn Host, work: impl FnOnce(&mut Vm) -> T) -> T {
-        let used_before = self.heap.used_bytes();
         let mut vm = Vm::new(self, host);
         let outcome = work(&mut vm);
-        vm.finish(used_before);
+        vm.finish();
         outcome
+    }
+
+    /// Call it after a script. A large script's garbage goes at once, while that of small ones
+    /// waits until there is enough to pay for a collection.
+    #[inline]
+    pub fn tidy(&mut self) {
+        if self.heap.has_outgrown(self.bytes_at_rest) {
+            self.collect_garbage();
+        }
+        self.bytes_at_rest = self.heap.used_bytes();
+    }
+
+    pub fn collect_garbage(&mut self) {
+        self.main_thread.trim(&self.prototypes);
+        Collection::new(&mut self.heap, &mut self.prototypes)
+            .finish(self.main_thread.owned_bytes());
     }
 }

@@ -36,7 +36,7 @@ fn text_of(vm: &mut Vm, value: Value) -> String {
 
 /// The script's result, or what ended it.
 fn run_for(lua: &mut Lua, turns: usize, source: &[u8], arguments: &[&[u8]]) -> String {
-    lua.run(&mut LimitedHost { turns }, |vm| {
+    let ending = lua.run(&mut LimitedHost { turns }, |vm| {
         let outcome = vm.compile(source, b"@test").and_then(|function| {
             let arguments: Vec<Value> = arguments.iter().map(|text| vm.heap.string(text)).collect();
             vm.call(function, &arguments)
@@ -46,7 +46,9 @@ fn run_for(lua: &mut Lua, turns: usize, source: &[u8], arguments: &[&[u8]]) -> S
             Err(Error::Thrown(thrown)) => format!("error: {}", text_of(vm, thrown)),
             Err(error) => format!("{error:?}"),
         }
-    })
+    });
+    lua.tidy();
+    ending
 }
 
 fn run(lua: &mut Lua, source: &str) -> String {
@@ -206,7 +208,7 @@ fn a_pinned_closure_keeps_its_variables_between_scripts() {
     for expected in ["x0", "x0x1", "x0x1x2"] {
         run(&mut lua, "collectgarbage() for i = 1, 100 do local _ = {'y' .. i} end");
         let result = lua.run(host, |vm| {
-            let result = vm.call(vm.heap.pinned(&root), &[]).unwrap();
+            let result = vm.call(root.value(), &[]).unwrap();
             text_of(vm, result)
         });
         assert_eq!(result, expected);

@@ -18,6 +18,8 @@ pub struct Journal {
 pub struct Buffer {
     /// While false, records are dropped.
     enabled: bool,
+    /// A script has asked, with `redis.set_repl`, that its records skip this buffer.
+    skipped: bool,
     pending: Rope,
     /// The position at which `pending` starts.
     taken: u64,
@@ -31,6 +33,11 @@ impl Buffer {
     #[inline]
     pub fn is_enabled(&self) -> bool {
         self.enabled
+    }
+
+    #[inline]
+    fn takes_records(&self) -> bool {
+        self.enabled && !self.skipped
     }
 
     pub fn set_enabled(&mut self, enabled: bool) {
@@ -108,14 +115,14 @@ impl Journal {
         db: usize,
         words: impl ExactSizeIterator<Item = Bytes<'a>> + Clone,
     ) {
-        if !self.aof_buffer.enabled {
+        if !self.aof_buffer.takes_records() {
             return self.forward(db, words);
         }
         self.aof_buffer.prepare(self.depth > 0, db);
         let records = &mut self.aof_buffer.pending;
         let (len_before, start) = (records.len(), records.tail().len());
         encode_request(records, words.clone());
-        if !self.feed.enabled {
+        if !self.feed.takes_records() {
             return;
         }
         // Copying is quicker than encoding again, unless a large word is shared rather than copied.
@@ -140,10 +147,21 @@ impl Journal {
     /// Records something that replicas need and the AOF does not.
     #[inline]
     pub fn forward<'a>(&mut self, db: usize, words: impl ExactSizeIterator<Item = Bytes<'a>>) {
-        if self.feed.enabled {
+        if self.feed.takes_records() {
             self.feed.prepare(self.depth > 0, db);
             encode_request(&mut self.feed.pending, words);
         }
+    }
+
+    /// Chooses where records go, until [`Journal::record_everywhere`].
+    #[inline]
+    pub fn record_only(&mut self, to_aof: bool, to_replicas: bool) {
+        (self.aof_buffer.skipped, self.feed.skipped) = (!to_aof, !to_replicas);
+    }
+
+    #[inline]
+    pub fn record_everywhere(&mut self) {
+        self.record_only(true, true);
     }
 
     /// Records from here to the matching [`Journal::end_atomic`] apply together or not at all.

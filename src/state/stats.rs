@@ -28,6 +28,7 @@ pub enum Counter {
     DroppedForInput,
     DroppedForOutput,
     ErrorReplies,
+    EvictedScripts,
     FullSyncs,
     PartialSyncs,
     RefusedPartialSyncs,

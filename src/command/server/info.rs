@@ -8,8 +8,7 @@ use crate::sys::process;
 use std::fmt::{Display, Write};
 use std::time::Duration;
 
-/// The version whose commands and replies we follow. Clients choose features by it.
-pub const REDIS_VERSION: &str = "7.4.1";
+pub use crate::state::scripting::api::REDIS_VERSION;
 
 pub const FAMILY: Family = Family {
     group: "server",
@@ -116,6 +115,7 @@ fn stats(store: &Store, shared: &mut Shared, field: Field) {
     field("expired_lateness_mean_ms", &format_args!("{mean_lateness:.2}"));
     field("expired_lateness_max_ms", &counters.lateness_max_ms);
     field("evicted_keys", &counters.evicted);
+    field("evicted_scripts", &stats.get(Counter::EvictedScripts));
     field("evicted_clients", &stats.get(Counter::EvictedClients));
     field("keyspace_hits", &counters.hits);
     field("keyspace_misses", &counters.misses);

@@ -87,6 +87,21 @@ fn human(bytes: usize) -> String {
     }
 }
 
+/// None of this counts towards `used_memory`: `script-memory-limit` bounds it.
+fn scripts_info(shared: &Shared, field: Field) {
+    let (cache, libraries) = (&shared.scripting().cache, &shared.scripting().libraries);
+    field("number_of_cached_scripts", &cache.len());
+    field("number_of_functions", &libraries.function_count());
+    field("number_of_libraries", &libraries.iter().len());
+    field("used_memory_lua", &cache.interpreter_bytes());
+    field("used_memory_vm_eval", &cache.interpreter_bytes());
+    field("used_memory_vm_functions", &libraries.interpreter_bytes());
+    field("used_memory_vm_total", &(cache.interpreter_bytes() + libraries.interpreter_bytes()));
+    field("used_memory_scripts_eval", &cache.index_bytes());
+    field("used_memory_functions", &libraries.index_bytes());
+    field("used_memory_scripts", &(cache.index_bytes() + libraries.index_bytes()));
+}
+
 pub fn info(store: &Store, shared: &mut Shared, field: Field) {
     let (memory, config) = (Breakdown::of(store, shared), shared.config());
     for (name, bytes) in [
@@ -106,6 +121,7 @@ pub fn info(store: &Store, shared: &mut Shared, field: Field) {
     field("used_memory_dataset", &memory.dataset);
     let dataset_share = percentage(memory.dataset, memory.used);
     field("used_memory_dataset_perc", &format_args!("{dataset_share:.2}%"));
+    scripts_info(shared, field);
     field("maxmemory_policy", &config.policy().name());
     field("maxkeys", &config.maxkeys);
     field("memory_bound", &MemoryBound::of_process().bytes);

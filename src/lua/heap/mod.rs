@@ -119,7 +119,17 @@ pub struct WellKnown {
 }
 
 /// Keeps a value alive until it is given to [`Heap::unpin`].
-pub struct Root(usize);
+pub struct Root {
+    pin: usize,
+    value: Value,
+}
+
+impl Root {
+    #[inline]
+    pub fn value(&self) -> Value {
+        self.value
+    }
+}
 
 pub struct Heap {
     strings: Strings,
@@ -170,7 +180,7 @@ impl Heap {
 
     pub fn set_memory_limit(&mut self, bytes: usize) {
         self.memory_limit = bytes;
-        self.collect_at = self.collect_at.min(bytes);
+        self.collect_at = self.collect_at.min(bytes.saturating_add(bytes / 16));
     }
 
     /// What can still be allocated without a collection.
@@ -193,6 +203,10 @@ impl Heap {
         self.used_bytes > self.collect_at
     }
 
+    pub(super) fn bytes_until_collection(&self) -> usize {
+        self.collect_at.saturating_sub(self.used_bytes)
+    }
+
     /// Whether a script that began with `used_before` leaves enough behind to collect at once.
     pub(super) fn has_outgrown(&self, used_before: usize) -> bool {
         self.is_collection_due() || self.used_bytes > 2 * used_before + MIN_COLLECTION_STEP
@@ -204,7 +218,7 @@ impl Heap {
             self.pinned.len() - 1
         });
         self.pinned[index] = value;
-        Root(index)
+        Root { pin: index, value }
     }
 
     /// Keeps a value for as long as the heap lasts.
@@ -214,14 +228,9 @@ impl Heap {
         value
     }
 
-    #[inline]
-    pub fn pinned(&self, root: &Root) -> Value {
-        self.pinned[root.0]
-    }
-
     pub fn unpin(&mut self, root: Root) {
-        self.pinned[root.0] = Value::NIL;
-        self.free_pins.push(root.0);
+        self.pinned[root.pin] = Value::NIL;
+        self.free_pins.push(root.pin);
     }
 
     #[inline]

@@ -172,10 +172,4 @@ impl Vm<'_> {
     pub fn discard(&mut self, count: usize) {
         self.thread.top -= count;
     }
-
-    /// Replaces the last `count` values pushed with nothing, and returns an array of them.
-    pub fn pop_array(&mut self, count: usize) -> TableId {
-        self.discard(count);
-        self.heap.new_array(&self.thread.stack[self.thread.top..][..count])
-    }
 }

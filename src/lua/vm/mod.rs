@@ -24,11 +24,14 @@ use super::compiler;
 use super::heap::{Arena, Body, Collection, CoroutineId, Heap, TableId};
 use super::library::Settings;
 use super::value::Value;
+use crate::sys::memory_bound::MemoryBound;
 
 /// Work between two questions to the host, in instructions: some tens of microseconds.
 const FUEL_PER_TURN: i64 = 20_000;
 /// Bytes that can be copied, hashed or compared in the time of one instruction.
 const BYTES_PER_FUEL: usize = 8;
+/// Measuring the process is slow, so less memory than this is used without asking.
+pub const UNQUESTIONED_BYTES: usize = 1 << 20;
 /// The most values that a native function holds at once, as in Lua 5.1.
 pub const MAX_NATIVE_VALUES: usize = 8000;
 
@@ -68,6 +71,8 @@ pub struct Vm<'a> {
     yield_depth: Option<usize>,
     /// Bytes in the buffers of native functions that are waiting for a callback.
     buffered_bytes: usize,
+    /// Below this size, an allocation is taken to fit the process.
+    approved_bytes: usize,
 }
 
 impl<'a> Vm<'a> {
@@ -85,15 +90,12 @@ impl<'a> Vm<'a> {
             native_depth: 0,
             yield_depth: None,
             buffered_bytes: 0,
+            approved_bytes: UNQUESTIONED_BYTES,
         }
     }
 
-    /// The garbage of short scripts waits until there is enough to pay for a collection.
-    pub(super) fn finish(mut self, used_before: usize) {
+    pub(super) fn finish(mut self) {
         self.thread.unwind(0, 0);
-        if self.heap.has_outgrown(used_before) {
-            self.collect_garbage();
-        }
         *self.spare_thread = self.thread;
     }
 
@@ -167,7 +169,23 @@ impl<'a> Vm<'a> {
     /// Fails unless `bytes` more fit within the memory limit. It may collect.
     #[inline]
     pub fn make_room(&mut self, bytes: usize) -> Result<()> {
-        if bytes < self.heap.available_bytes() { Ok(()) } else { self.collect_for(bytes) }
+        if bytes < self.approved_bytes.min(self.heap.available_bytes()) {
+            return Ok(());
+        }
+        self.make_much_room(bytes)
+    }
+
+    #[cold]
+    fn make_much_room(&mut self, bytes: usize) -> Result<()> {
+        if bytes >= self.heap.available_bytes() {
+            self.collect_for(bytes)?;
+        }
+        if bytes >= self.approved_bytes {
+            self.approved_bytes = bytes + bytes / 4;
+            // A string exists twice for a moment: in its buffer, and in the heap.
+            check_process_memory(2 * self.approved_bytes)?;
+        }
+        Ok(())
     }
 
     #[inline]
@@ -178,7 +196,14 @@ impl<'a> Vm<'a> {
     #[cold]
     fn collect_for(&mut self, bytes: usize) -> Result<()> {
         self.collect_garbage();
-        if bytes < self.heap.available_bytes() { self.charge(0) } else { Err(Error::OutOfMemory) }
+        if bytes >= self.heap.available_bytes() {
+            return Err(Error::OutOfMemory);
+        }
+        if self.heap.used_bytes() > UNQUESTIONED_BYTES {
+            // The heap may double before the next collection, and its arenas hold spare room.
+            check_process_memory(2 * self.heap.bytes_until_collection())?;
+        }
+        self.charge(0)
     }
 
     pub fn collect_garbage(&mut self) {
@@ -199,4 +224,9 @@ impl<'a> Vm<'a> {
         self.buffered_bytes -= bytes;
         outcome
     }
+}
+
+/// A container may allow the process less than the memory limit allows a script.
+fn check_process_memory(bytes: usize) -> Result<()> {
+    if MemoryBound::of_process().can_spare(bytes) { Ok(()) } else { Err(Error::OutOfMemory) }
 }
