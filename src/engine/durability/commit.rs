@@ -1,4 +1,5 @@
-//! Getting the AOF's blocks into its file. None of this takes the lock, unless the disk fails.
+//! Getting the AOF's blocks into its file. None of this takes the lock, unless the disk fails or
+//! is slow.
 //!
 //! Positions are those of the journal's AOF buffer. An error is the reply that writes get instead
 //! of their own.
@@ -7,13 +8,26 @@ use crate::engine::Engine;
 use crate::persist::aof::Aof;
 use crate::state::persistence::aof_refusal;
 use std::io;
+use std::time::{Duration, Instant};
 
 /// Hands the kernel everything up to `position`. Replies go out only after this.
 #[inline]
 pub fn write(engine: &Engine, position: u64) -> Result<(), String> {
-    match engine.durability.aof.get() {
-        Some(aof) if !aof.write(position) => Err(refuse_writes(engine, aof)),
-        _ => Ok(()),
+    let Some(aof) = engine.durability.aof.get().filter(|aof| aof.written() < position) else {
+        return Ok(());
+    };
+    let started = Instant::now();
+    let is_written = aof.write(position);
+    note_if_slow(engine, "aof-write", started);
+    if is_written { Ok(()) } else { Err(refuse_writes(engine, aof)) }
+}
+
+/// Tells `LATENCY`, unless the event was too short for any threshold and so not worth the lock.
+#[inline]
+pub(super) fn note_if_slow(engine: &Engine, event: &'static str, started: Instant) {
+    let took = started.elapsed();
+    if took >= Duration::from_millis(1) {
+        engine.lock_even_if_busy().shared.note_latency(event, took);
     }
 }
 

@@ -4,6 +4,8 @@ mod check;
 mod commit;
 mod recovery;
 mod saver;
+#[cfg(test)]
+mod sync_tests;
 mod syncer;
 #[cfg(test)]
 mod tests;

@@ -3,7 +3,7 @@
 //! Under `appendfsync always` a worker leaves the sync to this thread, and serves its other
 //! clients meanwhile.
 
-use super::commit::{flush, refuse_writes};
+use super::commit::{flush, note_if_slow, refuse_writes};
 use crate::config::Fsync;
 use crate::engine::Engine;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
@@ -85,9 +85,11 @@ fn serve_requests(engine: &Engine, timeout: Duration) {
     let (workers, position) = (std::mem::take(&mut requests.workers), requests.wanted);
     drop(requests);
     if let Some(aof) = engine.durability.aof.get().filter(|_| !workers.is_empty()) {
+        let started = Instant::now();
         aof.sync(position);
         sync_requests.lock().tried = position;
         workers.into_iter().for_each(|worker| engine.worker_wakers[worker].wake());
+        note_if_slow(engine, "aof-fsync-always", started);
     }
 }
 
