@@ -44,14 +44,14 @@ pub struct Engine {
 }
 
 impl Engine {
-    /// Loads the data and starts the background threads. End them with [`Engine::finish`].
+    /// Claims the files and starts the background threads, which [`Engine::finish`] ends. The data
+    /// comes in with [`durability::load`].
     pub fn start(config: Config, logger: Logger) -> io::Result<Arc<Self>> {
         let durability = Durability::open(&config)?;
         let engine = Arc::new(Self::new(config, logger, durability)?);
         let started = engine
             .spawn("janitor", |engine| engine.janitor.run())
-            .and_then(|()| engine.spawn("sweeper", |engine| sweeper::run(engine)))
-            .and_then(|()| durability::load(&engine).map(drop));
+            .and_then(|()| engine.spawn("sweeper", |engine| sweeper::run(engine)));
         if started.is_err() {
             engine.join_threads();
         }

@@ -5,6 +5,7 @@ use super::supervisor::{PidFile, StopSignals, Supervisor};
 use super::systemd::Systemd;
 use crate::config::Config;
 use crate::engine::Engine;
+use crate::engine::durability::{self, Load};
 use crate::log::{LogFile, Logger};
 use crate::net::{Listeners, Protocol};
 use crate::sys::memory_bound::MemoryBound;
@@ -97,7 +98,8 @@ impl Builder {
         self
     }
 
-    /// Binds the ports, loads the data and starts the threads. Clients can connect on return.
+    /// Binds the ports, loads the data and starts the threads. Clients can connect on return;
+    /// those that come sooner are told that the data is loading.
     pub fn start(self) -> io::Result<Server> {
         let Self { mut config, error, messages, handles_signals, warnings } = self;
         if let Some(error) = error {
@@ -140,10 +142,19 @@ fn launch(
     let pidfile = pidfile.and_then(|path| PidFile::create(path, logger));
     let supervisor = Supervisor::start(&engine, listeners, signals, systemd.clone(), pidfile);
     let supervisor = supervisor.inspect_err(|_| _ = engine.finish())?;
-    logger.notice(greeting);
-    logger.notice(format_args!("Ready to accept connections, listening on {}", places.join(", ")));
-    systemd.ready();
-    Ok(Server { engine, supervisor: Some(supervisor), addr, http_addr, binary_addr })
+    let mut server = Server { engine, supervisor: Some(supervisor), addr, http_addr, binary_addr };
+    match durability::load(&server.engine)? {
+        Load::Complete => {
+            crate::replication::start(&server.engine)?;
+            logger.notice(greeting);
+            let places = places.join(", ");
+            logger.notice(format_args!("Ready to accept connections, listening on {places}"));
+            systemd.ready();
+        }
+        // By a signal or `SHUTDOWN`, or else by an error that the supervisor knows.
+        Load::Interrupted => server.join()?,
+    }
+    Ok(server)
 }
 
 /// Returns a warning if that goes against a setting that was given.

@@ -5,12 +5,17 @@ use crate::engine::{Engine, durability};
 use crate::log::Logger;
 use crate::net::{Acceptor, Listeners};
 use crate::state::ShutdownRequest;
+use crate::sys::allocator::REMEDY;
+use crate::sys::memory_bound::MemoryBound;
 use crate::sys::{Waker, process};
 use std::io;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
+
+/// A load takes a few megabytes in this time.
+const MEASURING_INTERVAL: Duration = Duration::from_millis(4);
 
 /// Removed on drop.
 pub struct PidFile(PathBuf);
@@ -66,7 +71,6 @@ impl Supervisor {
         systemd: Systemd,
         pidfile: Option<PidFile>,
     ) -> io::Result<JoinHandle<io::Result<()>>> {
-        crate::replication::start(engine)?;
         let waker = signals.as_ref().map(|signals| signals.waker);
         let acceptor = Acceptor::start(engine.clone(), listeners, waker)?;
         let (engine, supervisor) =
@@ -76,9 +80,10 @@ impl Supervisor {
             engine.stop_on_panic("accept", || served = supervisor.serve());
             // Not sooner: a shutdown can be called off, but what systemd was told cannot.
             systemd.stopping();
+            let was_asked = engine.lock_even_if_busy().shared.shutdown().request().is_some();
             let result = engine.finish().and(served);
             drop(pidfile);
-            if result.is_ok() {
+            if result.is_ok() && was_asked {
                 engine.logger.notice("Stopped");
             }
             engine.logger.flush();
@@ -87,10 +92,11 @@ impl Supervisor {
     }
 
     fn serve(mut self) -> io::Result<()> {
+        self.serve_while_loading()?;
         while !self.engine.is_stopping() {
-            // Servers in one process share the signal waker, so another may take the wake-up.
-            self.acceptor.accept_for(self.signals.as_ref().map(|_| Duration::from_secs(1)))?;
             if self.pending_shutdown().is_none() {
+                // Servers in one process share the signal waker, so another may take the wake-up.
+                self.acceptor.accept_for(self.signals.as_ref().map(|_| Duration::from_secs(1)))?;
                 continue;
             }
             self.engine.logger.notice("Shutting down");
@@ -107,6 +113,22 @@ impl Supervisor {
             let logger = &self.engine.logger;
             logger.warning(format_args!("Not shutting down, since data would be lost: {error}"));
             state.shared.cancel_shutdown();
+        }
+        Ok(())
+    }
+
+    /// Ends a load that is about to have the process killed without a word.
+    fn serve_while_loading(&mut self) -> io::Result<()> {
+        let bound = MemoryBound::of_process();
+        while !self.engine.is_stopping()
+            && self.pending_shutdown().is_none()
+            && self.engine.lock_even_if_busy().shared.persistence().is_loading()
+        {
+            if bound.is_all_but_reached() {
+                let reason = format!("out of memory: the data does not fit in {bound}; {REMEDY}");
+                return Err(io::Error::new(io::ErrorKind::OutOfMemory, reason));
+            }
+            self.acceptor.accept_for(Some(MEASURING_INTERVAL))?;
         }
         Ok(())
     }

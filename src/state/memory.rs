@@ -22,6 +22,15 @@ impl Shared {
             + self.tracking_figures().bytes
     }
 
+    /// Whether the system allows the process this much more data. It always does where `maxmemory`
+    /// keeps the data well within that bound.
+    #[inline]
+    pub fn process_has_room_for(&mut self, bytes: usize, store: &Store) -> bool {
+        let now = self.now();
+        self.config.maxmemory_is_within_bound()
+            || self.headroom.has_room_for(bytes, store.used_bytes(), now)
+    }
+
     /// The keyspace and the buffers. Asking also keeps the peak up to date.
     pub fn used_memory(&mut self, store: &Store) -> usize {
         let used = store.used_bytes() + self.buffer_bytes();

@@ -51,6 +51,7 @@ use crate::clock::Clock;
 use crate::config::Config;
 use crate::log::Logger;
 use crate::store::Store;
+use crate::sys::Headroom;
 use acl::Acl;
 use blocking::Blocking;
 use latency::LatencyMonitor;
@@ -95,6 +96,7 @@ pub struct Shared {
     scripting: Scripting,
     shutdown: Shutdown,
     signals: Signals,
+    headroom: Headroom,
     /// Changes to the data since the server started.
     changes: u64,
     /// A script is halfway, and has lent the state so that other clients can be told.
@@ -147,6 +149,7 @@ impl Shared {
             scripting: Scripting::default(),
             shutdown: Shutdown::default(),
             signals: Signals::default(),
+            headroom: Headroom::default(),
             changes: 0,
             is_busy: false,
             config,

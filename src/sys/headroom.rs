@@ -4,6 +4,10 @@ use super::memory_bound::MemoryBound;
 
 /// The most that may be added between two measurements.
 const MOST_CREDIT: usize = 4 << 20;
+/// How long a credit lasts, since buffers grow without writes.
+const CREDIT_MS: u64 = 100;
+/// Buffers below this size are left to the reserve.
+const WORTH_MEASURING: usize = 256 << 10;
 /// What a write is taken to add besides its stated bytes.
 const WRITE_OVERHEAD: usize = 128;
 const LEAST_RESERVE: usize = 24 << 20;
@@ -15,6 +19,7 @@ const LEAST_RESERVE: usize = 24 << 20;
 pub struct Headroom {
     bound: MemoryBound,
     credit: usize,
+    measured_at: u64,
     /// The size of the data when last asked.
     data_bytes: usize,
     /// The most data that the process has held while outside the reserve.
@@ -29,19 +34,17 @@ impl Default for Headroom {
 
 impl Headroom {
     fn under(bound: MemoryBound) -> Self {
-        Self { bound, credit: 0, data_bytes: 0, data_bytes_that_fit: 0 }
+        Self { bound, credit: 0, measured_at: 0, data_bytes: 0, data_bytes_that_fit: 0 }
     }
 
     /// Whether a write may add `adding` bytes to data that now takes `data_bytes`.
     #[inline]
-    pub fn has_room_for(&mut self, adding: usize, data_bytes: usize) -> bool {
-        self.spend_credit(adding, data_bytes)
-            || self.bound.taken().is_none_or(|taken| self.decide(adding, taken))
-    }
-
-    /// Makes the next write measure. Call it now and then, since buffers grow without writes.
-    pub fn measure_again(&mut self) {
-        self.credit = 0;
+    pub fn has_room_for(&mut self, adding: usize, data_bytes: usize, now_ms: u64) -> bool {
+        if self.spend_credit(adding, data_bytes) && now_ms.abs_diff(self.measured_at) < CREDIT_MS {
+            return true;
+        }
+        (self.credit, self.measured_at) = (0, now_ms);
+        self.decide(adding, self.bound.taken().unwrap_or(0))
     }
 
     #[inline]
@@ -69,6 +72,12 @@ impl Headroom {
     }
 }
 
+/// Whether a buffer of this size can be allocated safely.
+#[inline]
+pub fn can_spare(bytes: usize) -> bool {
+    bytes < WORTH_MEASURING || MemoryBound::of_process().can_spare(bytes)
+}
+
 impl MemoryBound {
     fn reserve(self) -> usize {
         (self.bytes / 10).max(LEAST_RESERVE).min(self.bytes / 3)
@@ -80,7 +89,7 @@ impl MemoryBound {
     }
 
     /// The size of process past which nothing that can be refused should be allowed.
-    pub fn last_limit(self) -> usize {
+    fn last_limit(self) -> usize {
         self.bytes - self.reserve() / 2
     }
 
@@ -89,8 +98,7 @@ impl MemoryBound {
         self.taken().is_some_and(|taken| taken > self.bytes - self.reserve() / 4)
     }
 
-    /// Whether a buffer of this size can be allocated safely. It measures, so ask only about
-    /// large ones.
+    /// Whether this much more can be taken safely, if need be out of the reserve. It measures.
     pub fn can_spare(self, bytes: usize) -> bool {
         self.taken().is_none_or(|taken| taken.saturating_add(bytes) <= self.last_limit())
     }

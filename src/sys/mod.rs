@@ -22,7 +22,7 @@ pub mod terminal;
 
 #[cfg(all(target_os = "linux", not(mayfly_poll)))]
 pub use epoll::Poller;
-pub use headroom::Headroom;
+pub use headroom::{Headroom, can_spare};
 #[cfg(any(mayfly_poll, not(target_os = "linux")))]
 pub use poll::Poller;
 pub use readiness::{Interest, Ready, Waker};

@@ -7,6 +7,8 @@ use super::origin::Origin;
 use super::table::Listed;
 use super::{eviction, permissions};
 use crate::state::{Client, ClientId, Role, Shared, State, Wait};
+use crate::store::Store;
+use crate::sys::memory_bound::MemoryBound;
 
 pub enum Admission {
     Run,
@@ -46,7 +48,36 @@ pub fn admit(
     if (flags.has(DENYOOM) || queues) && !eviction::catch_up(state)? {
         return Ok(Admission::Defer);
     }
+    if flags.has(DENYOOM) || queues {
+        // A transaction is refused now, as a whole, rather than halfway through EXEC.
+        let transaction = state.shared.clients()[id].transaction().filter(|_| flags.has(DENYOOM));
+        let bytes =
+            transaction.map_or(0, |queued| queued.held_bytes()) + args.request.payload_len();
+        check_process_memory(&mut state.shared, &state.store, bytes, !flags.has(DENYOOM))?;
+    }
     Ok(admission)
+}
+
+/// Refuses growth shortly before the system would end the process. Queued reads, and the rest of
+/// what has begun to write, may take some of the memory that is kept in reserve.
+#[inline]
+pub fn check_process_memory(
+    shared: &mut Shared,
+    store: &Store,
+    bytes: usize,
+    may_use_reserve: bool,
+) -> Result {
+    if shared.process_has_room_for(bytes, store) {
+        return Ok(());
+    }
+    let bound = MemoryBound::of_process();
+    if may_use_reserve && bound.can_spare(bytes) {
+        return Ok(());
+    }
+    Err(Error::coded(format!(
+        "OOM command not allowed when the process is near its memory limit of {bound}. \
+        Delete keys, or set maxmemory and maxmemory-policy to have them evicted."
+    )))
 }
 
 #[inline]

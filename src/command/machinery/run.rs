@@ -62,6 +62,10 @@ fn check_again(call: &mut Call, args: Args) -> Result {
     if call.command.has(WRITE) {
         admission::check_not_read_only(call.shared)?;
     }
+    if call.command.has(DENYOOM) {
+        let (bytes, may_use_reserve) = (args.request.payload_len(), call.origin != Origin::Script);
+        admission::check_process_memory(call.shared, call.db.store(), bytes, may_use_reserve)?;
+    }
     Ok(())
 }
 

@@ -90,11 +90,11 @@ fn set(call: &mut Call, args: Args) -> Result {
     for warning in config.warnings().iter().filter(|warning| !known.contains(warning)) {
         call.shared.logger().warning(warning);
     }
-    let names_log = args.from(2).step_by(2).any(|name| name.eq_ignore_ascii_case(b"appendonly"));
-    let turns_log_on = config.appendonly && names_log;
+    let names_aof = args.from(2).step_by(2).any(|name| name.eq_ignore_ascii_case(b"appendonly"));
+    let turns_aof_on = config.appendonly && names_aof;
     call.shared.reconfigure(call.db.store_mut(), config);
-    if turns_log_on {
-        super::persistence::confirm_log_is_on(call);
+    if turns_aof_on {
+        super::persistence::confirm_aof_is_on(call);
     } else {
         call.reply.ok();
     }

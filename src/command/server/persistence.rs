@@ -55,7 +55,7 @@ fn save(call: &mut Call, _: Args) -> Result {
 }
 
 /// Answers the `CONFIG SET` that switched the AOF on, once the AOF protects the next write.
-pub fn confirm_log_is_on(call: &mut Call) {
+pub fn confirm_aof_is_on(call: &mut Call) {
     if call.origin.may_block() && call.shared.persistence().aof_is_pending(call.shared.config()) {
         answer_after_snapshot(call, Purpose::Rewrite);
     } else {

@@ -3,6 +3,7 @@
 mod damage;
 mod import;
 mod kill;
+mod loading;
 mod logging;
 mod restore;
 mod sharing;

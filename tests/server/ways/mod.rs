@@ -4,6 +4,8 @@ mod binary;
 mod cli;
 mod config;
 mod http;
+#[cfg(target_os = "linux")]
+mod memory;
 mod program;
 mod service;
 

@@ -1,0 +1,111 @@
+//! The real program under a cap on its memory.
+
+use crate::support::{Process, Scratch, Talk, eventually};
+
+/// Beyond what an idle server takes, which differs much between builds.
+const ROOM_MB: u64 = 72;
+const NO_FILES: [&str; 6] = ["--threads", "2", "--appendonly", "no", "--save", ""];
+
+/// The shell command that leaves a server this much room to grow.
+fn cap(room_mb: u64) -> String {
+    let folder = Scratch::new();
+    let idle = Process::start(folder.path(), &["--threads", "2"]);
+    let sizes = format!("/proc/{}/status", idle.connect().info("process_id"));
+    let sizes = std::fs::read_to_string(sizes).unwrap();
+    let kilobytes = sizes.split_whitespace().skip_while(|&word| word != "VmSize:").nth(1);
+    format!("ulimit -v {};", kilobytes.unwrap().parse::<u64>().unwrap() + room_mb * 1024)
+}
+
+/// Sends the commands for 0, 1, 2 and so on until one is refused, and returns how many rounds passed.
+fn fill(talk: &mut Talk, round: impl Fn(usize) -> Vec<String>) -> usize {
+    const ROUNDS_AT_ONCE: usize = 16;
+    for first in (0..).step_by(ROUNDS_AT_ONCE) {
+        let lines: Vec<_> = (first..first + ROUNDS_AT_ONCE).flat_map(&round).collect();
+        lines.iter().for_each(|line| talk.send(line));
+        let replies: Vec<_> = lines.iter().map(|_| talk.receive()).collect();
+        if let Some(error) = replies.iter().find(|reply| reply.starts_with('-')) {
+            assert!(error.starts_with("-OOM"), "{error}");
+            return first;
+        }
+    }
+    unreachable!()
+}
+
+fn members(round: usize, prefix: &str) -> String {
+    (0..32).map(|member| format!(" {prefix}{round:0200}{member}")).collect()
+}
+
+#[test]
+fn growing_writes_are_refused_while_reads_and_deletions_go_on() {
+    let (cap, value) = (cap(ROOM_MB), "v".repeat(2000));
+    let large = "v".repeat(300_000);
+    let kinds: [&dyn Fn(usize) -> String; 7] = [
+        &|round| format!("SET {round} {value}"),
+        &|round| format!("SET {round} {large}"),
+        &|round| format!("APPEND {} {value}", round % 100),
+        &|round| format!("RPUSH list{}", members(round, "")),
+        &|round| format!("SADD {round}{}", members(round, "")),
+        &|round| format!("HSET hash{}", members(round, "")),
+        &|round| format!("ZADD sorted{}", members(round, "1 ")),
+    ];
+    for write in kinds {
+        let folder = Scratch::new();
+        let process = Process::start_after(&cap, folder.path(), &NO_FILES);
+        let mut talk = process.connect();
+        talk.expect(&[("SET kept value", "OK")]);
+        fill(&mut talk, |round| vec![write(round)]);
+        assert!(talk.number("used_memory_dataset") > (ROOM_MB << 20) / 3, "{:.20}", write(0));
+        process.connect().expect(&[("GET kept", "value"), ("MULTI", "OK"), ("GET kept", "QUEUED")]);
+        talk.expect(&[("DEL kept", "1"), ("FLUSHALL", "OK")]);
+        eventually(|| !talk.ask(&write(0)).starts_with('-'));
+    }
+}
+
+#[test]
+fn a_transaction_is_refused_whole_and_what_was_acknowledged_loads_again() {
+    let (folder, cap, value) = (Scratch::new(), cap(ROOM_MB), "v".repeat(4000));
+    let process = Process::start_after(&cap, folder.path(), &["--threads", "2"]);
+    let mut talk = process.connect();
+    talk.expect(&[("MULTI", "OK")]);
+    fill(&mut talk, |round| vec![format!("SET {round} {value}")]);
+    assert!(talk.ask("EXEC").starts_with("-EXECABORT"));
+
+    let pair = |round| ["a", "b"].map(|half| format!("SET {half}{round} {value}"));
+    let rounds =
+        fill(&mut talk, |round| [&["MULTI".into()], &pair(round)[..], &["EXEC".into()]].concat());
+    let keys = talk.list("KEYS a*").len();
+    assert!(keys >= rounds && keys > 1000 && keys == talk.list("KEYS b*").len());
+    talk.expect(&[("SAVE", "OK")]);
+    drop(process);
+    let again = Process::start_after(&cap, folder.path(), &["--threads", "2"]);
+    again.connect().expect(&[("DBSIZE", &(2 * keys).to_string())]);
+}
+
+#[test]
+fn maxmemory_as_a_percentage_evicts_instead() {
+    let (folder, value) = (Scratch::new(), "v".repeat(10_000));
+    let arguments =
+        [&NO_FILES[..], &["--maxmemory 25%", "--maxmemory-policy allkeys-lru"]].concat();
+    let process = Process::start_after(&cap(ROOM_MB), folder.path(), &arguments);
+    let mut talk = process.connect();
+    let bound = talk.number("memory_bound");
+    assert_eq!(talk.number("maxmemory"), bound / 4);
+    talk.expect(&[("CONFIG GET maxmemory-clients", &format!("[maxmemory-clients {}]", bound / 4))]);
+    talk.run_all((0..bound / 10_000).map(|key| format!("SET {key} {value}")));
+    assert!(talk.number("evicted_keys") > 0);
+}
+
+#[test]
+fn data_that_does_not_fit_at_start_up_ends_with_one_line() {
+    let (folder, value) = (Scratch::new(), "v".repeat(10_000));
+    let process = Process::start(folder.path(), &[]);
+    process.connect().run_all((0..4000).map(|key| format!("SET {key} {value}")));
+    drop(process);
+
+    let mut capped = Process::spawn(&cap(20), folder.path(), &["--threads=2", "--maxclients=10"]);
+    assert_eq!(capped.wait().code(), Some(1));
+    let text = capped.messages.text();
+    assert!(text.starts_with("mayfly: out of memory") && text.lines().count() == 1, "{text}");
+    assert!(text.contains("ulimit -v") && text.contains("give the process more memory"), "{text}");
+    Process::start(folder.path(), &[]).connect().expect(&[("DBSIZE", "4000")]);
+}
