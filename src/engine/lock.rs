@@ -102,6 +102,11 @@ impl Engine {
         // After a panic in the script's thread, the state may never be taken back.
         let is_busy = |guard: &Guard| guard.as_ref().is_some_and(|state| state.shared.is_busy());
         while is_busy(&guard) && !self.has_panicked() {
+            if guard.as_ref().is_some_and(|state| state.shared.scripting().has_abandoned_writes()) {
+                // That script never ends. Stopping keeps its half-done work out of any snapshot.
+                self.stopping.store(true, SeqCst);
+                break;
+            }
             let woken = self.mutex.script_resumed.wait_timeout(guard, Duration::from_secs(1));
             guard = woken.unwrap_or_else(PoisonError::into_inner).0;
         }

@@ -21,7 +21,8 @@ fn limits_apply(store: &Store, shared: &Shared, origin: Origin) -> bool {
 #[inline]
 pub fn apply_limits(db: &mut Database, shared: &Shared, origin: Origin, flags: Flags, args: Args) {
     if limits_apply(db.store(), shared, origin) && flags.has(WRITE) {
-        let growth = if flags.has(DENYOOM) { Growth::Refusable } else { Growth::Allowed };
+        let is_refusable = flags.has(DENYOOM) && !shared.scripting().ignores_maxmemory();
+        let growth = if is_refusable { Growth::Refusable } else { Growth::Allowed };
         db.enforce_limits(growth, args.request.payload_len(), args.len());
     }
 }

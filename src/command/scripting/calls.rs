@@ -64,8 +64,11 @@ impl Run<'_, '_> {
         sink.clear();
         let args = Args::new(Request::new(bytes, words));
         let outcome = self.call.run_nested(Origin::Script, command, args, Some(sink));
-        if command.has(WRITE) {
+        // A write that failed, as one that the limits refuse does, has changed nothing.
+        let is_error = matches!(sink.values().next(), Some(ReplyValue::Error(_)));
+        if command.has(WRITE) && !is_error {
             self.has_written = true;
+            self.call.shared.scripting_mut().ignore_maxmemory();
         }
         if outcome.slow && !self.check_time() {
             return Err(lua::Error::Killed);
@@ -77,7 +80,6 @@ impl Run<'_, '_> {
         }
         vm.charge(FUEL_PER_COMMAND + bytes.len() + sink.out.len())?;
         vm.make_room(sink.out.len() * REPLY_EXPANSION)?;
-        let is_error = matches!(sink.values().next(), Some(ReplyValue::Error(_)));
         let null = if sink.resp3 { Value::NIL } else { Value::FALSE };
         let reply = to_lua(vm.heap, self.names, null, &mut sink.values());
         Ok(if is_error { Err(reply) } else { Ok(reply) })
@@ -122,9 +124,6 @@ impl Run<'_, '_> {
         if let Err(error) = self.check(command) {
             self.call.shared.stats_mut().command(command.number).count_rejection();
             return Err(error);
-        }
-        if command.has(WRITE) && self.has_written {
-            self.call.shared.scripting_mut().ignore_maxmemory();
         }
         Ok(command)
     }

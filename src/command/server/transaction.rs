@@ -101,6 +101,9 @@ fn exec(call: &mut Call, _: Args) -> Result {
         for request in transaction.requests() {
             let command = table::lookup(request).expect("it was found when it was queued");
             call.run_nested(Origin::Transaction, command, Args::new(request), None);
+            if call.shared.scripting().has_abandoned_writes() {
+                break;
+            }
         }
     });
     Ok(())

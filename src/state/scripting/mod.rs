@@ -106,9 +106,10 @@ impl Shared {
     }
 
     /// Gives up the running script's writes: none of them is logged whole, and the server stops
-    /// without a snapshot.
+    /// without a snapshot. It stays busy until then, so no client sees them.
     pub fn abandon_script(&mut self) {
         self.scripting.has_abandoned_writes = true;
+        self.is_busy = true;
         self.journal.abandon_atomic();
         self.request_shutdown(ShutdownRequest { save: Some(false), now: true, force: true });
         self.commit_to_shutdown();
