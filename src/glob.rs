@@ -8,13 +8,15 @@ const STEPS_PER_BYTE: usize = 64;
 
 /// Whether `pattern` matches all of `text`. Time is linear in the text's length.
 pub fn matches(pattern: &[u8], text: &[u8]) -> bool {
+    let mut budget = EXACT_PATTERN * (1 + text.len().min(EXACT_TEXT)) + STEPS_PER_BYTE * text.len();
+    pattern.len() <= budget && matches_within(pattern, text, &mut budget) == Some(true)
+}
+
+/// Takes its steps out of `budget`. `None` if that runs out.
+pub fn matches_within(pattern: &[u8], text: &[u8], budget: &mut usize) -> Option<bool> {
     if text.is_empty() {
         // As in Redis, not even a star matches the empty string.
-        return pattern.is_empty();
-    }
-    let mut budget = EXACT_PATTERN * (1 + text.len().min(EXACT_TEXT)) + STEPS_PER_BYTE * text.len();
-    if pattern.len() > budget {
-        return false;
+        return Some(pattern.is_empty());
     }
     let (mut p, mut t) = (0, 0);
     // Only the latest star needs another try: it can absorb whatever an earlier one could.
@@ -23,24 +25,23 @@ pub fn matches(pattern: &[u8], text: &[u8]) -> bool {
         if pattern.get(p) == Some(&b'*') {
             p += 1;
             if p == pattern.len() {
-                return true;
+                return Some(true);
             }
             retry = Some((p, t));
             continue;
         }
         let (hit, width) = match_one(&pattern[p..], text[t]);
-        let Some(left) = budget.checked_sub(width.max(1)) else { return false };
-        budget = left;
+        *budget = budget.checked_sub(width.max(1))?;
         if hit {
             (p, t) = (p + width, t + 1);
         } else if let Some((after_star, absorbed)) = retry {
             (p, t) = (after_star, absorbed + 1);
             retry = Some((p, t));
         } else {
-            return false;
+            return Some(false);
         }
     }
-    pattern[p..].iter().all(|&byte| byte == b'*')
+    Some(pattern[p..].iter().all(|&byte| byte == b'*'))
 }
 
 /// Tests `byte` against the first element of `pattern`, and gives that element's width.

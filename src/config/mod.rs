@@ -21,9 +21,10 @@ mod values;
 mod variables;
 
 pub use access::SetError;
-pub use encoding::to_utf8;
+pub use encoding::{check_value, lines, to_utf8, trim};
 pub use events::Events;
+pub use file::read_text;
 pub use reference::help;
-pub use rewrite::rewrite;
+pub use rewrite::{check_is_file, replace_file, rewrite};
 pub use sources::load;
 pub use values::{BufferLimit, Config, DebugAccess, Fsync, OutputLimits, SaveRule, Supervised};

@@ -14,11 +14,16 @@ use std::path::Path;
 
 const HEADING: &[u8] = b"# Added by CONFIG REWRITE";
 
-pub fn rewrite(config: &Config, path: &Path) -> io::Result<()> {
-    // Opening a pipe would block, and a device is not ours to replace.
+/// Opening a pipe would block, and a device is not ours to replace. A missing file passes.
+pub fn check_is_file(path: &Path) -> io::Result<()> {
     if path.metadata().is_ok_and(|found| !found.is_file()) {
         return Err(io::Error::other("it is not a regular file"));
     }
+    Ok(())
+}
+
+pub fn rewrite(config: &Config, path: &Path) -> io::Result<()> {
+    check_is_file(path)?;
     let mut stated = Config::default();
     let text = match file::read_text(path) {
         Err(error) if error.kind() == ErrorKind::NotFound => Vec::new(),
@@ -28,8 +33,7 @@ pub fn rewrite(config: &Config, path: &Path) -> io::Result<()> {
             text?
         }
     };
-    // Through a symbolic link, the file that it points to is replaced.
-    replace(&path.canonicalize().unwrap_or(path.into()), &revise(&text, &stated, config))
+    replace_file(path, &revise(&text, &stated, config))
 }
 
 /// `text`, which gives the settings `stated`, changed to give those of `wanted`.
@@ -101,7 +105,12 @@ fn spell_all<'a>(words: impl Iterator<Item = &'a [u8]>) -> String {
 }
 
 /// A crash leaves either the old file or the new one. The new one is never easier to read.
-fn replace(path: &Path, text: &[u8]) -> io::Result<()> {
+pub fn replace_file(path: &Path, text: &[u8]) -> io::Result<()> {
+    if text.len() as u64 > file::MAX_BYTES {
+        return Err(io::Error::other("it would be over 4 MB, too large to be read again"));
+    }
+    // Through a symbolic link, the file that it points to is replaced.
+    let path = &path.canonicalize().or_else(|_| std::path::absolute(path))?;
     let mut temporary = path.as_os_str().to_owned();
     temporary.push(".rewrite");
     let permissions =

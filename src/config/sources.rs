@@ -66,8 +66,13 @@ pub fn apply(config: &mut Config, assignments: Vec<Assignment>) -> Result<(), St
     let mut has_saves = false;
     for Assignment { place, name, values } in assignments {
         let directive = Directive::find(name.as_bytes());
-        if matches!(directive, Some(Directive::User)) && values.len() > 1 {
-            users::add(&mut config.users, values);
+        if matches!(directive, Some(Directive::User)) && !values.is_empty() {
+            let line = match &values[..] {
+                [text] => users::parse(text).map_err(|reason| format!("{place}: {reason}"))?,
+                _ => values,
+            };
+            config.user_places.insert(line[0].clone(), place);
+            users::add(&mut config.users, line);
             continue;
         }
         let has_comment = values.iter().skip(1).any(|value| value.starts_with(b"#"));

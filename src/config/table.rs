@@ -61,6 +61,7 @@ macro_rules! settings {
                     inert: Default::default(),
                     given: Default::default(),
                     users: Vec::new(),
+                    user_places: Default::default(),
                     expiry_mode_is_chosen: false,
                     $($($field: $kind.parse($default.as_bytes()).expect("a valid default"),)+)+
                 };

@@ -99,6 +99,8 @@ pub struct Config {
 
     /// The words of each `user` line. `CONFIG GET` never shows them.
     pub users: Vec<UserLine>,
+    /// By a user's name, the file and line, flag or variable that defined it.
+    pub user_places: BTreeMap<Vec<u8>, String>,
     pub aclfile: Option<PathBuf>,
     pub acllog_max_len: usize,
     /// True for `allchannels`.

@@ -150,6 +150,9 @@ impl Acceptor {
         self.accepted += 1;
         let mut state = self.engine.lock_even_if_busy();
         let id = state.shared.add_client(Role::Normal, peer);
+        if protocol == Protocol::Http {
+            state.shared.client_mut(id).take_any_user_name();
+        }
         state.shared.stats_mut().add(Counter::Connections, 1);
         let connection = Connection::new(stream, protocol.translator(), id, &state.shared);
         drop(state);

@@ -20,7 +20,7 @@ pub enum Step {
 /// What a translator may know of the server and of its own session.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Access {
-    /// `requirepass` is set.
+    /// The default user needs a password, or is off.
     pub password_required: bool,
     /// The session may run commands: it passed AUTH, or needs no password.
     pub authenticated: bool,

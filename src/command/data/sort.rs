@@ -2,6 +2,7 @@
 
 use super::common::{before_nul, counted_from, log_members, store_result, window};
 use super::limits::{MAX_REPEATED_BYTES, MAX_REPEATED_MEMBERS, check_total};
+use crate::command::machinery::permissions::may_read_any_key;
 use crate::command::prelude::*;
 use crate::number::float::parse_float;
 use crate::store::collection::{End, List};
@@ -27,7 +28,7 @@ pub const FAMILY: Family = Family {
 const SOURCE: KeyUse = KeyUse { position: 1, flags: RO | ACCESS };
 
 fn source_and_destination(args: Args) -> Option<Vec<KeyUse>> {
-    let destination = Options::parse(args, true).ok().and_then(|options| options.destination);
+    let destination = Options::parse(args, true, true).ok().and_then(|options| options.destination);
     let destination = destination.map(|position| KeyUse { position, flags: OW | UPDATE });
     Some([SOURCE].into_iter().chain(destination).collect())
 }
@@ -112,7 +113,7 @@ struct Options<'a> {
 }
 
 impl<'a> Options<'a> {
-    fn parse(args: Args<'a>, may_store: bool) -> Result<Self> {
+    fn parse(args: Args<'a>, may_store: bool, may_read_any_key: bool) -> Result<Self> {
         let mut options = Self {
             by: Some(Pattern::Member),
             gets: Vec::new(),
@@ -121,6 +122,14 @@ impl<'a> Options<'a> {
             from: End::Front,
             alphabetic: false,
             destination: None,
+        };
+        let check_may_follow = |option| {
+            let denial = "option of SORT denied due to insufficient ACL permissions.";
+            if may_read_any_key {
+                Ok(())
+            } else {
+                Err(Error::new(format_args!("{option} {denial}")))
+            }
         };
         let mut cursor = args.cursor(2);
         while !cursor.is_done() {
@@ -131,8 +140,12 @@ impl<'a> Options<'a> {
             } else if cursor.remaining() > 2 && cursor.take("LIMIT") {
                 (options.offset, options.count) = (cursor.integer()?, cursor.integer()?);
             } else if let Some(word) = cursor.take_value("BY") {
+                if word.contains(&b'*') {
+                    check_may_follow("BY")?;
+                }
                 options.by = options.by.and(word.contains(&b'*').then(|| Pattern::parse(word)));
             } else if let Some(word) = cursor.take_value("GET") {
+                check_may_follow("GET")?;
                 options.gets.push(Pattern::parse(word));
             } else {
                 cursor.take_value("STORE").filter(|_| may_store).ok_or(Error::SYNTAX)?;
@@ -220,7 +233,7 @@ fn sorted<W: PartialOrd>(mut weighed: Vec<(W, &[u8])>, from: End) -> Vec<&[u8]> 
 }
 
 fn sort(call: &mut Call, args: Args) -> Result {
-    let options = Options::parse(args, call.command.has(WRITE))?;
+    let options = Options::parse(args, call.command.has(WRITE), may_read_any_key(call, args))?;
     // A clone costs little, and frees the store for the lookups that patterns make.
     let source = match call.db.read(args.key(1)).map(Found::value) {
         None => Value::List(List::default()),

@@ -90,9 +90,12 @@ fn set(call: &mut Call, args: Args) -> Result {
     for warning in config.warnings().iter().filter(|warning| !known.contains(warning)) {
         call.shared.logger().warning(warning);
     }
-    let names_aof = args.from(2).step_by(2).any(|name| name.eq_ignore_ascii_case(b"appendonly"));
-    let turns_aof_on = config.appendonly && names_aof;
+    let names = |setting| args.from(2).step_by(2).any(|name| name.eq_ignore_ascii_case(setting));
+    let turns_aof_on = config.appendonly && names(b"appendonly");
     call.shared.reconfigure(call.db.store_mut(), config);
+    if names(b"requirepass") {
+        call.shared.restore_requirepass();
+    }
     if turns_aof_on {
         super::persistence::confirm_aof_is_on(call);
     } else {
@@ -103,13 +106,14 @@ fn set(call: &mut Call, args: Args) -> Result {
 
 fn reset_statistics(call: &mut Call, _: Args) -> Result {
     call.shared.stats_mut().reset();
+    call.shared.reset_refusal_counts();
     call.db.store_mut().reset_counters();
     call.reply.ok();
     Ok(())
 }
 
 fn rewrite(call: &mut Call, _: Args) -> Result {
-    let config = call.shared.config();
+    let config = &super::acl::config_with_users(call.shared);
     let path = config.file.as_ref();
     let path = path.ok_or(Error::fixed("ERR The server is running without a config file"))?;
     config::rewrite(config, path)

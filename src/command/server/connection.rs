@@ -83,20 +83,27 @@ fn hello(call: &mut Call, args: Args) -> Result {
         Some(Some(_)) => return Err(Error::fixed("NOPROTO unsupported protocol version")),
         Some(None) => return Err(Error::new("Protocol version is not an integer or out of range")),
     };
-    let mut cursor = args.cursor(2);
+    // Of a repeated option the last counts, and none takes effect unless all can.
+    let (mut cursor, mut credentials, mut name) = (args.cursor(2), None, None);
     while !cursor.is_done() {
         if cursor.remaining() >= 3 && cursor.take("AUTH") {
-            authenticate(call, cursor.word()?, cursor.word()?)?;
+            credentials = Some((cursor.word()?, cursor.word()?));
         } else if let Some(word) = cursor.take_value("SETNAME") {
-            call.client_mut().labels_mut().name = super::client::label(word, "Client names")?;
+            name = Some(super::client::label(word, "Client names")?);
         } else {
             return Err(Error::about("Syntax error in HELLO option '", cursor.word()?, "'"));
         }
+    }
+    if let Some((user, password)) = credentials {
+        authenticate(call, args, user, password)?;
     }
     if !call.shared.acl().admits(call.client().login()) {
         return Err(Error::fixed(
             "NOAUTH HELLO must be called with the client already authenticated, otherwise the HELLO AUTH <user> <pass> option can be used to authenticate the client and select the RESP protocol version at the same time",
         ));
+    }
+    if let Some(name) = name {
+        call.client_mut().labels_mut().name = name;
     }
     call.reply.resp3 = resp3;
     call.client_mut().set_resp3(resp3);

@@ -1,6 +1,6 @@
 //! Commands on connections and on the server.
 
-mod acl;
+pub mod acl;
 mod client;
 mod config;
 mod connection;

@@ -1,8 +1,8 @@
-//! Who is asking: the password, and whether another site is using a browser to reach us.
+//! Who is asking: the user and password, and whether another site is using a browser to reach us.
 
 use super::head::{Head, split_at_byte};
 use super::response::{Response, Status};
-use crate::protocols::translator::Access;
+use crate::protocols::translator::{Access, Words};
 use std::net::{Ipv4Addr, Ipv6Addr};
 
 pub fn check_site(head: &Head, access: Access) -> Result<(), Response> {
@@ -48,12 +48,17 @@ fn is_unclaimable(host: &[u8]) -> bool {
     }
 }
 
-/// The password of a Bearer or Basic authorization. There are no users, so the name is ignored.
-pub fn password(head: &Head) -> Option<Vec<u8>> {
+/// The arguments of `AUTH` for a Basic or Bearer authorization. Bearer gives the default user's
+/// password, so it is ignored while that user needs none.
+pub fn credentials(head: &Head, access: Access) -> Option<Words> {
     let (scheme, credentials) = split_at_byte(head.header("Authorization")?, b' ')?;
     match &scheme.to_ascii_lowercase()[..] {
-        b"bearer" => Some(credentials.trim_ascii().to_vec()),
-        b"basic" => Some(split_at_byte(&from_base64(credentials.trim_ascii())?, b':')?.1.to_vec()),
+        b"bearer" if access.password_required => Some(vec![credentials.trim_ascii().to_vec()]),
+        b"basic" => {
+            let decoded = from_base64(credentials.trim_ascii())?;
+            let (name, password) = split_at_byte(&decoded, b':')?;
+            Some(vec![name.to_vec(), password.to_vec()])
+        }
         _ => None,
     }
 }

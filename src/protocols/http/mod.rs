@@ -13,7 +13,7 @@ mod routes;
 #[cfg(test)]
 mod tests;
 
-use crate::protocols::translator::{Access, Step, Translator};
+use crate::protocols::translator::{Access, Step, Translator, Words};
 use crate::resp::Frame;
 use body::BodyReader;
 use head::{Head, HeadReader};
@@ -41,11 +41,13 @@ enum Stage {
 
 pub struct Http {
     stage: Stage,
+    /// An earlier request may have left the session logged in as a user of its choice.
+    has_sent_credentials: bool,
 }
 
 impl Http {
     pub fn new() -> Self {
-        Self { stage: Stage::Head(HeadReader::default()) }
+        Self { stage: Stage::Head(HeadReader::default()), has_sent_credentials: false }
     }
 
     fn respond(&mut self, response: &Response, manner: Manner, output: &mut Vec<u8>) {
@@ -57,19 +59,28 @@ impl Http {
     /// Returns the `AUTH` command that must succeed first, if one must.
     fn admit(&mut self, head: Head, access: Access, output: &mut Vec<u8>) -> Option<Step> {
         let verdict = guard::check_site(&head, access).and_then(|()| Route::find(&head));
-        let is_open = !access.password_required || head.path == b"/";
         let verdict = match verdict {
-            Ok(route) if !is_open => match guard::password(&head) {
-                Some(password) => {
+            Ok(route) if head.path != b"/" => match self.credentials(&head, access) {
+                Some(credentials) => {
                     self.stage = Stage::Authenticating(head, route);
-                    return Some(Step::Run(vec![vec![b"AUTH".into(), password]]));
+                    return Some(Step::Run(vec![[vec![b"AUTH".into()], credentials].concat()]));
                 }
-                None => Err(Response::unauthorized()),
+                None if access.password_required => Err(Response::unauthorized()),
+                None => Ok(route),
             },
             verdict => verdict,
         };
         self.await_body(head, verdict, output);
         None
+    }
+
+    /// A proxy sends many people's requests over one connection, so a request without credentials
+    /// goes back to the default user.
+    fn credentials(&mut self, head: &Head, access: Access) -> Option<Words> {
+        let given = guard::credentials(head, access);
+        self.has_sent_credentials |= given.is_some();
+        let must_go_back = self.has_sent_credentials && !access.password_required;
+        given.or_else(|| must_go_back.then(|| vec![b"default".into(), Vec::new()]))
     }
 
     fn await_body(&mut self, head: Head, verdict: Verdict, output: &mut Vec<u8>) {

@@ -56,7 +56,8 @@ impl Route {
     pub fn action(self, head: &Head, body: &[u8]) -> Result<Action, Response> {
         Ok(match self {
             Self::Root => Action::Respond(Status::OK.saying("Mayfly server is running")),
-            Self::Dashboard => Action::Respond(Response::page(include_str!("dashboard.html"))),
+            // The page shows nothing but /metrics, so it takes the same right.
+            Self::Dashboard => Action::Run(vec![b"INFO".into(), b"server".into()]),
             Self::Metrics => Action::Run(vec![b"INFO".into()]),
             Self::Get => Action::Run(vec![b"GET".into(), head.parameter("key")?]),
             Self::Delete => {
@@ -75,7 +76,10 @@ impl Route {
     }
 
     pub fn response(self, reply: Frame) -> Response {
+        let is_denied = matches!(&reply, Frame::Error(error)
+            if error.starts_with("NOAUTH") || error.starts_with("NOPERM"));
         match (self, reply) {
+            (Self::Dashboard, _) if !is_denied => Response::page(include_str!("dashboard.html")),
             (_, Frame::Error(error)) => match error.split(' ').next().unwrap_or_default() {
                 "NOAUTH" => Response::unauthorized(),
                 "ERR" if error.ends_with("shutting down") => Status::UNAVAILABLE.saying(error),

@@ -38,7 +38,7 @@ fn exchange(input: &[u8], size: usize, password_required: bool) -> Exchange {
                         let line = String::from_utf8_lossy(&words.join(&b'|')).into_owned();
                         seen.commands.push(line.clone());
                         match &words[0][..] {
-                            b"AUTH" if line != "AUTH|pw" => Frame::Error("WRONGPASS".into()),
+                            b"AUTH" if !line.ends_with("|pw") => Frame::Error("WRONGPASS".into()),
                             b"GET" => Frame::Bulk(b"stored".into()),
                             _ => Frame::Simple("OK".into()),
                         }
@@ -124,7 +124,7 @@ fn every_request_needs_the_password() {
     input += &(post("", body) + "GET / HTTP/1.1\r\nHost: cache.example\r\n\r\n");
     let seen = exchange(input.as_bytes(), 7, true);
     assert_eq!(seen.statuses(), ["200", "401", "200", "401", "401", "401", "200"]);
-    assert_eq!(seen.commands, ["AUTH|pw", "SET|k|v", "AUTH|no", "AUTH|pw", "SET|k|v"]);
+    assert_eq!(seen.commands, ["AUTH|pw", "SET|k|v", "AUTH|no", "AUTH|any|pw", "SET|k|v"]);
 }
 
 #[test]

@@ -11,12 +11,12 @@ fn list(line: &str) -> Vec<u8> {
     count.into_iter().chain(line.split(' ').flat_map(|word| sized(word.as_bytes()))).collect()
 }
 
-fn requests(lines: &[&str]) -> Vec<u8> {
+pub fn requests(lines: &[&str]) -> Vec<u8> {
     lines.iter().flat_map(|line| sized(&list(line))).collect()
 }
 
 /// The status and data of each reply.
-fn replies(mut bytes: &[u8]) -> Vec<(u32, &[u8])> {
+pub fn replies(mut bytes: &[u8]) -> Vec<(u32, &[u8])> {
     let mut replies = Vec::new();
     while let Some((length, rest)) = bytes.split_first_chunk() {
         let (reply, rest) = rest.split_at(u32::from_le_bytes(*length) as usize);

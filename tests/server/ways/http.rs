@@ -6,15 +6,15 @@ use std::net::TcpStream;
 use std::time::Duration;
 
 /// One kept-alive connection.
-struct Web {
+pub struct Web {
     stream: BufReader<TcpStream>,
     /// Sent with each request.
-    headers: String,
+    pub headers: String,
     last_head: String,
 }
 
 impl Web {
-    fn to(server: &Server) -> Self {
+    pub fn to(server: &Server) -> Self {
         let stream = BufReader::new(dial(server.http_addr()));
         Self { stream, headers: String::new(), last_head: String::new() }
     }
@@ -39,7 +39,7 @@ impl Web {
     }
 
     /// The status code, a space and the body.
-    fn ask(&mut self, line: &str, body: impl AsRef<[u8]>) -> String {
+    pub fn ask(&mut self, line: &str, body: impl AsRef<[u8]>) -> String {
         self.send(line, body.as_ref());
         let body = self.receive();
         format!("{} {}", &self.last_head[9..12], String::from_utf8_lossy(&body))

@@ -31,7 +31,7 @@ fn flags(client: &Client) -> String {
     if letters.is_empty() { "N".into() } else { letters }
 }
 
-fn describe(id: ClientId, client: &Client, now: u64) -> String {
+pub fn describe(id: ClientId, client: &Client, now: u64) -> String {
     let (peer, labels, transaction) = (client.peer(), client.labels(), client.transaction());
     let (input, output) = (client.gauges().unparsed(), client.unsent_bytes());
     let fields: &[(&str, &dyn Display)] = &[

@@ -3,6 +3,8 @@
 mod list;
 mod tracking;
 
+pub use list::describe;
+
 use crate::command::prelude::*;
 use crate::state::{PauseMode, ReplyMode};
 
