@@ -1,7 +1,7 @@
 //! The areas that can be searched, and the scores to look through for each.
 
 use super::geohash::{AXIS_BITS, COLUMNS, ROWS, interleave};
-use super::{EARTH_RADIUS, MAX_LATITUDE, MAX_LONGITUDE, Point};
+use super::{EARTH_RADIUS, MAX_LATITUDE, MAX_LONGITUDE, Point, polygon};
 use std::f64::consts::FRAC_PI_2;
 use std::ops::{Range, RangeInclusive};
 
@@ -10,8 +10,8 @@ const MAX_CELLS: u64 = 12;
 /// Degrees added around an area so that rounding loses nothing: about a metre.
 const MARGIN: f64 = 1e-5;
 
-/// In metres.
-#[derive(Clone, Copy, Debug)]
+/// Lengths are in metres.
+#[derive(Debug)]
 pub enum Shape {
     Circle {
         radius: f64,
@@ -21,15 +21,22 @@ pub enum Shape {
         width: f64,
         height: f64,
     },
+    Polygon {
+        vertices: Vec<Point>,
+    },
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Debug)]
 pub struct Area {
     pub center: Point,
     pub shape: Shape,
 }
 
 impl Area {
+    pub fn polygon(vertices: Vec<Point>) -> Self {
+        Self { center: polygon::center(&vertices), shape: Shape::Polygon { vertices } }
+    }
+
     /// The point's distance from the center, if it is inside.
     pub fn distance_if_inside(&self, point: Point) -> Option<f64> {
         match self.shape {
@@ -43,6 +50,8 @@ impl Area {
                     north_south <= height / 2.0 && point.distance_to(abreast) <= width / 2.0;
                 is_inside.then(|| self.center.distance_to(point))
             }
+            Shape::Polygon { ref vertices } => polygon::contains(vertices, self.center, point)
+                .then(|| self.center.distance_to(point)),
         }
     }
 
@@ -94,6 +103,14 @@ impl Area {
                 let nearest_pole = (latitude + north).min(MAX_LATITUDE.to_radians());
                 let half_east = arcsine(sine(half_width / 2.0) / nearest_pole.cos());
                 (north, half_east.map(|half| 2.0 * half))
+            }
+            Shape::Polygon { ref vertices } => {
+                let farthest = |degrees: fn(Point, Point) -> f64| {
+                    let each = vertices.iter().map(|&vertex| degrees(self.center, vertex).abs());
+                    each.fold(0.0, f64::max).to_radians()
+                };
+                let north = farthest(|center, vertex| vertex.latitude - center.latitude);
+                (north, Some(farthest(polygon::east_of)))
             }
         };
         (north.to_degrees() + MARGIN, east.map_or(MAX_LONGITUDE, f64::to_degrees) + MARGIN)

@@ -2,6 +2,7 @@
 
 mod area;
 mod geohash;
+mod polygon;
 #[cfg(test)]
 mod tests;
 

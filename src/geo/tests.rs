@@ -39,15 +39,17 @@ fn the_ranges_hold_every_point_inside_even_at_the_edges_of_the_map() {
     for _ in 0..3_000 {
         let center = around(&mut rng, as_stored(0.0, 0.0), 95.0);
         let size = 10_f64.powf(rng.random_range(-1.0..7.8));
-        let shape = match rng.random() {
-            true => Shape::Circle { radius: size },
-            false => Shape::Box { width: size * rng.random_range(0.0..5.0), height: size * 2.0 },
+        let degrees = (size / EARTH_RADIUS).to_degrees() * 1.2;
+        let width = size * rng.random_range(0.0..5.0);
+        let area = match rng.random_range(0..3) {
+            0 => Area { center, shape: Shape::Circle { radius: size } },
+            1 => Area { center, shape: Shape::Box { width, height: size * 2.0 } },
+            _ => Area::polygon((0..5).map(|_| around(&mut rng, center, degrees)).collect()),
         };
-        let area = Area { center, shape };
         let ranges = area.score_ranges();
         assert!(ranges.is_sorted_by(|range, next| range.end < next.start));
         for _ in 0..40 {
-            let point = around(&mut rng, center, (size / EARTH_RADIUS).to_degrees() * 1.2);
+            let point = around(&mut rng, center, degrees);
             if area.distance_if_inside(point).is_some() {
                 inside += 1;
                 assert!(

@@ -87,15 +87,6 @@ impl<Bytes: AsRef<[u8]>> HyperLogLog<Bytes> {
         (header[HEADER - 1] & COUNT_IS_STALE == 0).then_some(count)
     }
 
-    /// Whether adding the element would change a register.
-    #[inline]
-    pub fn is_raised_by(&self, Observation { index, rank }: Observation) -> Result<bool, Error> {
-        let body = self.body();
-        let held =
-            if self.is_dense() { dense::get(body, index) } else { sparse::get(body, index)? };
-        Ok(held < rank)
-    }
-
     /// The runs of a sparse string, as `PFDEBUG DECODE` shows them.
     pub fn describe_runs(&self) -> Option<String> {
         (!self.is_dense()).then(|| sparse::describe(self.body()))
@@ -111,14 +102,16 @@ impl<Bytes: AsMut<[u8]>> HyperLogLog<Bytes> {
         self.0.as_mut()[COUNT_AT..HEADER].copy_from_slice(&count.to_le_bytes());
     }
 
-    /// Adds an element to a string that is dense, and so keeps its length.
+    /// Adds an element to a string that is dense, and so keeps its length. True if that changed it.
     #[inline]
-    pub fn add_to_dense(&mut self, Observation { index, rank }: Observation) {
+    pub fn add_to_dense(&mut self, Observation { index, rank }: Observation) -> bool {
         let body = &mut self.0.as_mut()[HEADER..];
-        if dense::get(body, index) < rank {
+        let is_raised = dense::get(body, index) < rank;
+        if is_raised {
             dense::set(body, index, rank);
             self.forget_count();
         }
+        is_raised
     }
 
     fn forget_count(&mut self) {
@@ -138,19 +131,23 @@ impl Default for HyperLogLog<Vec<u8>> {
 }
 
 impl HyperLogLog<Vec<u8>> {
-    /// A sparse string turns dense rather than grow beyond `max_sparse_bytes`.
-    pub fn add(&mut self, observation: Observation, max_sparse_bytes: usize) -> Result<(), Error> {
+    /// True if that changed it. A sparse string turns dense rather than outgrow `max_sparse_bytes`.
+    pub fn add(
+        &mut self,
+        observation: Observation,
+        max_sparse_bytes: usize,
+    ) -> Result<bool, Error> {
         if !self.is_dense() {
             match sparse::raise(&mut self.0, observation, max_sparse_bytes)? {
-                sparse::Outcome::Unchanged => {}
-                sparse::Outcome::Raised => self.forget_count(),
+                sparse::Outcome::Unchanged => return Ok(false),
+                sparse::Outcome::Raised => {
+                    self.forget_count();
+                    return Ok(true);
+                }
                 sparse::Outcome::DoesNotFit => self.make_dense()?,
             }
         }
-        if self.is_dense() {
-            self.add_to_dense(observation);
-        }
-        Ok(())
+        Ok(self.add_to_dense(observation))
     }
 
     pub fn make_dense(&mut self) -> Result<(), Error> {

@@ -81,10 +81,6 @@ pub fn empty() -> Vec<u8> {
     body
 }
 
-pub fn get(body: &[u8], index: usize) -> Result<u8, Error> {
-    find(body, index).map(|found| found.run.rank)
-}
-
 pub enum Outcome {
     Unchanged,
     Raised,

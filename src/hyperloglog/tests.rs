@@ -77,7 +77,7 @@ fn damaged_strings_are_refused_or_stay_usable() {
             let observation = Observation::of(&round.to_le_bytes());
             string.describe_runs();
             string.add(observation, rng.random_range(0..200))?;
-            assert_eq!(string.is_raised_by(observation), Ok(false));
+            assert_eq!(string.add(observation, MAX_SPARSE), Ok(false));
             Ok(Registers::of(&string)?.count())
         });
         assert!(outcome.iter().all(|&count| i64::try_from(count).is_ok()));

@@ -231,10 +231,19 @@ impl Reply {
     }
 
     pub fn double(&mut self, value: f64) {
+        if self.resp3 && self.is_sink {
+            self.header(b',', value.to_bits() as i64);
+        } else {
+            self.double_spelt(value, &format_double(value));
+        }
+    }
+
+    /// A double with other digits than the usual 17.
+    pub fn double_spelt(&mut self, value: f64, text: &[u8]) {
         match (self.resp3, self.is_sink) {
-            (false, _) => self.bulk(&*format_double(value)),
-            (true, true) => self.header(b',', value.to_bits() as i64),
-            (true, false) => line(self.out.tail(), b',', &format_double(value)),
+            (false, _) => self.bulk(text),
+            (true, true) => self.double(value),
+            (true, false) => line(self.out.tail(), b',', text),
         }
     }
 
@@ -279,9 +288,15 @@ impl Reply {
     /// An array whose length is only known afterwards: `write` returns how many items it wrote.
     pub fn counted_array(&mut self, write: impl FnOnce(&mut Self) -> usize) {
         let start = self.mark();
-        let mut prefix = Self { is_sink: self.is_sink, ..Self::default() };
-        prefix.array(write(self));
-        self.out.replace(start..start, prefix.out.tail());
+        let len = write(self);
+        self.insert_header(start, |header| header.array(len));
+    }
+
+    /// Starts an aggregate at `start`, after its items have been written.
+    pub fn insert_header(&mut self, start: Mark, write: impl FnOnce(&mut Self)) {
+        let mut header = Self { is_sink: self.is_sink, ..Self::new(self.resp3) };
+        write(&mut header);
+        self.out.replace(start..start, header.out.tail());
     }
 }
 

@@ -67,8 +67,12 @@ pub struct OwnedRequest {
 
 impl OwnedRequest {
     pub fn new(request: Request) -> Self {
+        Self::from_words(request.words())
+    }
+
+    pub fn from_words<'a>(words: impl Iterator<Item = Bytes<'a>>) -> Self {
         let mut input = Vec::new();
-        let args = request.words().map(|word| Arg::keep(word, &mut input)).collect();
+        let args = words.map(|word| Arg::keep(word, &mut input)).collect();
         Self { input, args }
     }
 

@@ -2,6 +2,7 @@
 
 use super::collection::{Hash, HashRef, LargeHash, LargeList, LargeSet, LargeSortedSet};
 use super::collection::{List, ListRef, Set, SetRef, SortedSet, SortedSetRef};
+use super::stream::Stream;
 use crate::sys::memory::prefetch;
 use std::sync::Arc;
 
@@ -13,6 +14,7 @@ pub enum Value {
     List(List),
     Set(Set),
     SortedSet(SortedSet),
+    Stream(Stream),
 }
 
 /// A value where it lies.
@@ -23,6 +25,7 @@ pub enum ValueRef<'a> {
     List(ListRef<'a>),
     Set(SetRef<'a>),
     SortedSet(SortedSetRef<'a>),
+    Stream(&'a Stream),
 }
 
 /// A value as the store keeps it.
@@ -42,11 +45,13 @@ pub enum Kind {
     List,
     Set,
     SortedSet,
+    /// Never packed.
+    Stream,
 }
 
 impl Kind {
     /// Each at the index of its number.
-    pub const ALL: [Self; 4] = [Self::Hash, Self::List, Self::Set, Self::SortedSet];
+    pub const ALL: [Self; 5] = [Self::Hash, Self::List, Self::Set, Self::SortedSet, Self::Stream];
 }
 
 /// A collection behind a pointer. Clones share it until one of them is written.
@@ -56,6 +61,7 @@ pub enum Large {
     List(Arc<LargeList>),
     Set(Arc<LargeSet>),
     SortedSet(Arc<LargeSortedSet>),
+    Stream(Stream),
 }
 
 /// What the store needs of each collection type.
@@ -87,6 +93,7 @@ impl Value {
             Self::List(list) => ValueRef::List(list.view()),
             Self::Set(set) => ValueRef::Set(set.view()),
             Self::SortedSet(set) => ValueRef::SortedSet(set.view()),
+            Self::Stream(stream) => ValueRef::Stream(stream),
         }
     }
 }
@@ -100,6 +107,7 @@ impl<'a> ValueRef<'a> {
             Kind::List => Self::List(ListRef::packed(run)),
             Kind::Set => Self::Set(SetRef::packed(run)),
             Kind::SortedSet => Self::SortedSet(SortedSetRef::packed(run)),
+            Kind::Stream => unreachable!("a stream is never packed"),
         }
     }
 
@@ -111,6 +119,7 @@ impl<'a> ValueRef<'a> {
             Self::List(list) => list.to_collection().into(),
             Self::Set(set) => set.to_collection().into(),
             Self::SortedSet(set) => set.to_collection().into(),
+            Self::Stream(stream) => stream.clone().into(),
         }
     }
 
@@ -122,6 +131,7 @@ impl<'a> ValueRef<'a> {
             Self::List(_) => "list",
             Self::Set(_) => "set",
             Self::SortedSet(_) => "zset",
+            Self::Stream(_) => "stream",
         }
     }
 
@@ -136,6 +146,7 @@ impl<'a> ValueRef<'a> {
             Self::List(_) => "quicklist",
             Self::Set(set) => set.encoding(),
             Self::SortedSet(set) => set.encoding(),
+            Self::Stream(_) => "stream",
         }
     }
 
@@ -177,6 +188,7 @@ impl From<Value> for Stored {
             Value::List(list) => list.into_stored(),
             Value::Set(set) => set.into_stored(),
             Value::SortedSet(set) => set.into_stored(),
+            Value::Stream(stream) => stream.into_stored(),
         }
     }
 }
@@ -189,6 +201,7 @@ impl Large {
             Self::List(_) => Kind::List,
             Self::Set(_) => Kind::Set,
             Self::SortedSet(_) => Kind::SortedSet,
+            Self::Stream(_) => Kind::Stream,
         }
     }
 
@@ -199,6 +212,7 @@ impl Large {
             Self::List(list) => ValueRef::List(ListRef::large(list)),
             Self::Set(set) => ValueRef::Set(SetRef::large(set)),
             Self::SortedSet(set) => ValueRef::SortedSet(SortedSetRef::large(set)),
+            Self::Stream(stream) => ValueRef::Stream(stream),
         }
     }
 
@@ -210,6 +224,7 @@ impl Large {
             Self::List(list) => list.heap_bytes(),
             Self::Set(set) => set.heap_bytes(),
             Self::SortedSet(set) => set.heap_bytes(),
+            Self::Stream(stream) => stream.heap_bytes(),
         }
     }
 
@@ -221,6 +236,7 @@ impl Large {
             Self::List(list) => prefetch(Arc::as_ptr(list)),
             Self::Set(set) => prefetch(Arc::as_ptr(set)),
             Self::SortedSet(set) => prefetch(Arc::as_ptr(set)),
+            Self::Stream(stream) => stream.prefetch(),
         }
     }
 }

@@ -3,5 +3,6 @@
 mod core;
 mod data;
 mod disk;
+mod streams;
 mod support;
 mod ways;

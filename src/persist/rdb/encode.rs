@@ -5,7 +5,7 @@
 
 use super::listpack::Listpack;
 use super::output::Output;
-use super::{Format, expiring_hash, kind, node};
+use super::{Format, expiring_hash, kind, node, stream};
 use crate::store::ValueRef;
 use std::io::{self, Write};
 
@@ -26,6 +26,8 @@ pub fn kind_of(value: ValueRef, output: &Output<impl Write>, format: Format) -> 
     Ok(match value {
         ValueRef::String(_) => kind::STRING,
         ValueRef::Set(_) => kind::SET,
+        ValueRef::Stream(_) if format == Format::Redis70 => kind::STREAM_2,
+        ValueRef::Stream(_) => kind::STREAM_3,
         ValueRef::Hash(hash) if hash.next_deadline().is_some() => match format {
             Format::Redis70 => {
                 return Err(io::Error::other("RDB 10 cannot hold the TTL of a field"));
@@ -55,6 +57,7 @@ pub fn value(output: &mut Output<impl Write>, value: ValueRef, kind: u8) -> io::
     match value {
         ValueRef::String(bytes) => output.string(bytes),
         ValueRef::Set(set) => strings(output, set.len(), set.iter()),
+        ValueRef::Stream(value) => stream::write(output, value, kind),
         ValueRef::Hash(hash) => {
             let items = hash.iter().flat_map(|(field, value)| [field, value]);
             match kind {

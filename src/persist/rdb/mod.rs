@@ -12,6 +12,7 @@ mod payload;
 mod reader;
 mod resume;
 mod skip;
+mod stream;
 #[cfg(test)]
 mod tests;
 mod value;

@@ -25,11 +25,8 @@ const SAMPLES: &[(&[u8], &str)] = &[
     (b"\x14\x0a\x0a\0\0\0\x01\0\x81m\x02\xff", "set m"),
 ];
 
-/// A stream and a module's value, each under the key `x`.
-const UNSUPPORTED: [&[u8]; 2] = [
-    b"\x15\x01x\x01\x01a\x01b\x01\x01\x01\x01\x01\0\0\x01\x01\x01g\0\0\0\x010123456789abcdef01234567\x01\x01\x01c0123456701234567\x010123456789abcdef",
-    b"\x07\x01x\x09\x02\x07\x03....\x05\x02hi\0",
-];
+/// A module's value, under the key `x`.
+const UNSUPPORTED: [&[u8]; 1] = [b"\x07\x01x\x09\x02\x07\x03....\x05\x02hi\0"];
 
 fn describe(value: &Value) -> String {
     let text = |bytes: &[u8]| bytes.escape_ascii().to_string();
@@ -37,6 +34,7 @@ fn describe(value: &Value) -> String {
         ValueRef::String(bytes) => ("string", vec![text(bytes)]),
         ValueRef::List(list) => ("list", list.iter().map(text).collect()),
         ValueRef::Set(set) => ("set", set.iter().map(text).collect()),
+        ValueRef::Stream(stream) => ("stream", vec![stream.len().to_string()]),
         ValueRef::Hash(hash) => {
             let fields = hash.fields().map(|field| {
                 let deadline = field.deadline.map(|at| format!("@{at}")).unwrap_or_default();
@@ -146,7 +144,7 @@ fn old_files_have_deadlines_in_seconds_and_no_checksum() {
 
 #[test]
 fn unsupported_values_are_named_and_stepped_over() {
-    let kinds = ["stream", "module value"];
+    let kinds = ["module value"];
     for (record, kind) in UNSUPPORTED.into_iter().zip(kinds) {
         let file = [b"REDIS0012", record, b"\0\x01k\x01v\xff\0\0\0\0\0\0\0\0"].concat();
         let named = format!("the key \"x\" holds a {kind}");

@@ -2,7 +2,7 @@
 
 use super::input::{Fault, Input};
 use super::packed::{self, Unpack, Visit};
-use super::{Version, expiring_hash, kind, node};
+use super::{Version, expiring_hash, kind, node, stream};
 use crate::store::collection::{Hash, List, Set, SortedSet};
 use crate::store::{Collection, Value};
 use std::io::Read;
@@ -44,6 +44,9 @@ pub fn read(
         kind::HASH_LISTPACK => hash(input, Packed(packed::listpack)),
         kind::EXPIRING_HASH_DRAFT..=kind::EXPIRING_HASH_LISTPACK => {
             expiring_hash::read(input, kind, version).map(unless_empty)
+        }
+        kind::STREAM_1 | kind::STREAM_2 | kind::STREAM_3 => {
+            Ok(Some(stream::read(input, kind)?.into()))
         }
         kind::SORTED_SET => sorted_set(input, |input| Ok(Some(f64::from_le_bytes(input.array()?)))),
         kind::SORTED_SET_TEXT => sorted_set(input, text_score),

@@ -34,12 +34,17 @@ impl Counters {
     pub fn advance(&self, progress: Progress, id: StreamId) -> Progress {
         let from = progress.last_delivered_id;
         let entries_read = match progress.entries_read {
-            Some(read) if from >= self.first_id && !self.has_deletions_from(from) => {
-                Some((read + 1).min(Self::MAX))
-            }
+            Some(read) if from >= self.first_id && !self.has_deletions_from(from) => Some(read + 1),
             _ => self.entries_up_to(id),
         };
-        Progress { last_delivered_id: id, entries_read }
+        self.progress(id, entries_read)
+    }
+
+    /// No group can have read more than was added.
+    #[inline]
+    pub fn progress(&self, last_delivered_id: StreamId, entries_read: Option<u64>) -> Progress {
+        let entries_read = entries_read.map(|read| read.min(self.entries_added));
+        Progress { last_delivered_id, entries_read }
     }
 
     /// How many entries a group has yet to read, if that can be known.

@@ -64,6 +64,13 @@ impl Entries {
             .take_while(move |entry| entry.id <= last)
     }
 
+    /// The entries with a higher ID than `id`.
+    pub fn after(&self, id: StreamId) -> impl Iterator<Item = StreamEntry<'_>> {
+        // Past the highest ID there is nothing, which a range that ends at zero gives.
+        let (first, last) = id.next().map_or((id, StreamId::ZERO), |next| (next, StreamId::MAX));
+        self.range(first, last)
+    }
+
     /// From `last` down to `first`, both included.
     pub fn reverse_range(
         &self,

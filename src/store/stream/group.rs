@@ -1,7 +1,7 @@
 //! A consumer group: its consumers, and the entries that they have not acknowledged.
 
 use super::shared_map::{HeapBytes, SharedMap};
-use super::{Progress, StreamId, shared_size};
+use super::{Counters, Progress, StreamId, shared_size};
 use std::sync::Arc;
 
 /// The name of a group or consumer.
@@ -53,6 +53,12 @@ impl HeapBytes for Consumer {
 impl HeapBytes for Group {
     fn heap_bytes(&self) -> usize {
         self.pending.heap_bytes() + self.consumers.heap_bytes()
+    }
+}
+
+impl Delivery {
+    pub fn repeated_at(self, time: u64) -> Self {
+        Self { time, count: (self.count + 1).min(Counters::MAX) }
     }
 }
 
@@ -171,6 +177,14 @@ impl Group {
         });
         for (former_owner, id) in taken {
             self.release(&former_owner, id);
+        }
+    }
+
+    /// Like [`Group::assign`], for entries that the consumer has just been given.
+    pub fn deliver(&mut self, name: &[u8], entries: &[(StreamId, Delivery)], now: u64) {
+        if !entries.is_empty() {
+            self.assign(name, entries.iter().copied());
+            self.set_active_time(name, Some(now));
         }
     }
 

@@ -22,6 +22,8 @@ pub use node::{Node, NodeLimits, StreamEntry};
 pub use trim::{References, Threshold, Trim, Trimmed};
 
 use super::allocation_size;
+use super::value::{Collection, Kind, Large, Stored, Value, ValueRef};
+use crate::sys::memory::prefetch;
 use shared_map::SharedMap;
 use std::sync::Arc;
 
@@ -40,14 +42,52 @@ struct Parts {
     groups: SharedMap<Name, Group>,
 }
 
+impl From<Stream> for Value {
+    fn from(stream: Stream) -> Self {
+        Self::Stream(stream)
+    }
+}
+
+impl Collection for Stream {
+    type Ref<'a> = &'a Self;
+
+    const KIND: Kind = Kind::Stream;
+    const KEPT_WHEN_EMPTY: bool = true;
+
+    #[inline]
+    fn from_ref(value: ValueRef<'_>) -> Option<&Self> {
+        if let ValueRef::Stream(stream) = value { Some(stream) } else { None }
+    }
+
+    fn from_packed(_: Vec<u8>) -> Self {
+        Self::default()
+    }
+
+    #[inline]
+    fn from_large(large: Large) -> Self {
+        let Large::Stream(stream) = large else { unreachable!("the kind was checked") };
+        stream
+    }
+
+    #[inline]
+    fn into_stored(self) -> Stored {
+        Stored::Large(Large::Stream(self))
+    }
+
+    fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+}
+
 impl Stream {
     /// The number of entries.
     pub fn len(&self) -> usize {
         self.0.entries.len()
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.len() == 0
+    #[inline]
+    pub fn prefetch(&self) {
+        prefetch(Arc::as_ptr(&self.0));
     }
 
     pub fn heap_bytes(&self) -> usize {

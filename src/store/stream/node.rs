@@ -57,6 +57,11 @@ impl<'a> StreamEntry<'a> {
         self.names_from.is_some()
     }
 
+    /// About the bytes of its names and values.
+    pub fn packed_size(&self) -> usize {
+        self.items.len() + self.names_from.map_or(0, |node| node.names_end as usize)
+    }
+
     #[inline]
     pub fn field_count(&self) -> usize {
         match self.names_from {

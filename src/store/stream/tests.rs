@@ -130,7 +130,8 @@ fn trimming_can_spare_or_drop_what_groups_refer_to() {
     let mut stream = numbered(12, SMALL_NODES);
     add_reader(&mut stream, 9, [2, 7]);
     let trimmed = stream.trim(exactly(Threshold::MaxLen(0), References::Respect));
-    assert_eq!((remaining(&stream), trimmed.gaps_up_to), (vec![2, 7, 10, 11, 12], Some(id(9))));
+    assert_eq!(remaining(&stream), [2, 7, 10, 11, 12]);
+    assert_eq!(trimmed.scattered, [1, 3, 4, 5, 6, 8, 9].map(id));
 
     let trimmed = stream.trim(exactly(Threshold::MaxLen(4), References::Delete));
     assert_eq!(trimmed.dropped_references, [(Name::from(&b"g"[..]), vec![id(2)])]);

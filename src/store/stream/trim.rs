@@ -35,8 +35,8 @@ pub struct Trim {
 #[derive(Debug, Default)]
 pub struct Trimmed {
     pub count: usize,
-    /// If entries that were spared lie among those that went: the highest ID that went.
-    pub gaps_up_to: Option<StreamId>,
+    /// The IDs that went, but only if entries that were spared lie among them.
+    pub scattered: Vec<StreamId>,
     /// The IDs that each group's pending list lost.
     pub dropped_references: Vec<(Name, Vec<StreamId>)>,
 }
@@ -86,9 +86,11 @@ impl Stream {
                 trimmed.dropped_references = self.drop_references(&ids);
             }
             References::Respect => {
-                let highest = self.trim_unreferenced(trim);
-                let first = self.entries().first();
-                trimmed.gaps_up_to = highest.filter(|&id| first.is_some_and(|first| first.id < id));
+                let removed = self.trim_unreferenced(trim);
+                let first_id = self.entries().first().map_or(StreamId::MAX, |first| first.id);
+                if removed.last().is_some_and(|&highest| first_id < highest) {
+                    trimmed.scattered = removed;
+                }
             }
         }
         trimmed.count = len_before - self.len();
@@ -118,13 +120,13 @@ impl Stream {
         }
     }
 
-    /// Gives the highest ID that went.
-    fn trim_unreferenced(&mut self, trim: Trim) -> Option<StreamId> {
+    /// Gives the IDs that went, in order.
+    fn trim_unreferenced(&mut self, trim: Trim) -> Vec<StreamId> {
         let Parts { entries, groups } = Arc::make_mut(&mut self.0);
         let read_by = groups.iter().map(|(_, group)| group.progress().last_delivered_id);
         let read_by_all = read_by.min().unwrap_or(StreamId::MAX);
         let mut allowance = trim.limit.unwrap_or(u64::MAX);
-        let (mut from, mut highest) = (Some(StreamId::ZERO), None);
+        let (mut from, mut removed) = (Some(StreamId::ZERO), Vec::new());
         while let Some(node) = from.and_then(|from| entries.node_from(from))
             && node.base() <= read_by_all
             && node.len() as u64 <= allowance
@@ -139,11 +141,11 @@ impl Stream {
                     && !groups.iter().any(|(_, group)| group.needs(id));
                 if goes {
                     len -= 1;
-                    highest = Some(id);
+                    removed.push(id);
                 }
                 goes
             });
         }
-        highest
+        removed
     }
 }

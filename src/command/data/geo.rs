@@ -1,5 +1,0 @@
-//! Places, kept in sorted sets.
-
-use crate::command::prelude::*;
-
-pub const FAMILIES: &[Family] = &[];
