@@ -54,12 +54,25 @@ impl<'a> From<&'a str> for Bytes<'a> {
 #[derive(Default)]
 pub struct Rope {
     bytes: Vec<u8>,
-    /// Each blob, with the offset in `bytes` that it precedes.
-    blobs: VecDeque<(usize, Blob)>,
+    blobs: VecDeque<Splice>,
     /// Unsent bytes in `blobs`.
     blob_bytes: usize,
     sent: usize,
-    sent_of_blob: usize,
+}
+
+#[derive(Clone)]
+struct Splice {
+    /// The offset in the rope's plain bytes that the blob precedes.
+    at: usize,
+    blob: Blob,
+    /// Where its unsent part starts.
+    from: usize,
+}
+
+impl Splice {
+    fn unsent(&self) -> &[u8] {
+        &self.blob[self.from..]
+    }
 }
 
 /// A place in a [`Rope`], valid until the rope is next written out.
@@ -84,7 +97,8 @@ impl Rope {
     /// Memory held. A blob is split evenly among its owners.
     #[inline]
     pub fn held_bytes(&self) -> usize {
-        let shares = self.blobs.iter().map(|(_, blob)| blob.len() / Arc::strong_count(blob));
+        let shares =
+            self.blobs.iter().map(|Splice { blob, .. }| blob.len() / Arc::strong_count(blob));
         self.bytes.capacity() + shares.sum::<usize>()
     }
 
@@ -97,19 +111,22 @@ impl Rope {
     #[inline]
     pub fn push(&mut self, bytes: Bytes) {
         match bytes {
-            Bytes::Shared(blob) if blob.len() >= LARGE => {
-                self.blob_bytes += blob.len();
-                self.blobs.push_back((self.bytes.len(), blob.clone()));
-            }
+            Bytes::Shared(blob) if blob.len() >= LARGE => self.share(blob, 0),
             _ => self.bytes.extend_from_slice(&bytes),
         }
     }
 
+    /// Appends the part of `blob` from `from` on by reference, whatever its size.
+    pub fn share(&mut self, blob: &Blob, from: usize) {
+        self.blob_bytes += blob.len() - from;
+        self.blobs.push_back(Splice { at: self.bytes.len(), blob: blob.clone(), from });
+    }
+
     /// Appends all of `other`, none of which may have been written out.
     pub fn append(&mut self, other: &Self) {
-        debug_assert_eq!(other.sent + other.sent_of_blob, 0);
+        debug_assert_eq!(other.sent, 0);
         let base = self.bytes.len();
-        self.blobs.extend(other.blobs.iter().map(|(at, blob)| (base + at, blob.clone())));
+        self.blobs.extend(other.blobs.iter().map(|it| Splice { at: base + it.at, ..it.clone() }));
         self.blob_bytes += other.blob_bytes;
         self.bytes.extend_from_slice(&other.bytes);
     }
@@ -127,8 +144,8 @@ impl Rope {
     /// Puts `with` in place of `range`. Earlier marks stay valid.
     pub fn replace(&mut self, Range { start, end }: Range<Mark>, with: &[u8]) {
         let dropped = self.blobs.drain(start.blobs..end.blobs);
-        self.blob_bytes -= dropped.map(|(_, blob)| blob.len()).sum::<usize>();
-        for (at, _) in self.blobs.range_mut(start.blobs..) {
+        self.blob_bytes -= dropped.map(|splice| splice.unsent().len()).sum::<usize>();
+        for Splice { at, .. } in self.blobs.range_mut(start.blobs..) {
             *at = *at + with.len() - (end.bytes - start.bytes);
         }
         self.bytes.splice(start.bytes..end.bytes, with.iter().copied());
@@ -136,14 +153,20 @@ impl Rope {
 
     /// The unsent bytes, in order. No piece is empty.
     pub fn pieces(&self) -> impl Iterator<Item = &[u8]> {
-        let (mut from, mut skip) = (self.sent, self.sent_of_blob);
-        let last = self.blobs.back().map_or(self.sent, |(at, _)| *at);
-        let spliced = self.blobs.iter().flat_map(move |(at, blob)| {
-            let pair = [&self.bytes[from..*at], &blob[skip..]];
-            (from, skip) = (*at, 0);
-            pair
+        self.parts().map(Bytes::as_slice)
+    }
+
+    /// The same, with whole blobs in a form that can be kept.
+    pub fn parts(&self) -> impl Iterator<Item = Bytes<'_>> {
+        let mut from = self.sent;
+        let last = self.blobs.back().map_or(self.sent, |splice| splice.at);
+        let spliced = self.blobs.iter().flat_map(move |splice| {
+            let before = &self.bytes[std::mem::replace(&mut from, splice.at)..splice.at];
+            let is_whole = splice.from == 0;
+            let blob = if is_whole { Bytes::Shared(&splice.blob) } else { splice.unsent().into() };
+            [before.into(), blob]
         });
-        spliced.chain([&self.bytes[last..]]).filter(|piece| !piece.is_empty())
+        spliced.chain([self.bytes[last..].into()]).filter(|part| !part.is_empty())
     }
 
     /// Makes one write, and forgets the bytes that it took.
@@ -162,24 +185,23 @@ impl Rope {
 
     /// Forgets the first `count` bytes.
     pub fn consume(&mut self, mut count: usize) {
-        while let Some((at, blob)) = self.blobs.front() {
-            let plain = count.min(at - self.sent);
-            let shared = (count - plain).min(blob.len() - self.sent_of_blob);
+        while let Some(splice) = self.blobs.front_mut() {
+            let plain = count.min(splice.at - self.sent);
+            let shared = (count - plain).min(splice.unsent().len());
             self.sent += plain;
-            self.sent_of_blob += shared;
+            splice.from += shared;
             self.blob_bytes -= shared;
             count -= plain + shared;
-            if self.sent_of_blob < blob.len() {
+            if !splice.unsent().is_empty() {
                 break;
             }
-            self.sent_of_blob = 0;
             self.blobs.pop_front();
         }
         self.sent += count;
         // Moving no more than was sent keeps the total work linear.
-        if self.sent >= self.bytes.len() - self.sent {
+        if self.sent > 0 && self.sent >= self.bytes.len() - self.sent {
             self.bytes.drain(..self.sent);
-            self.blobs.iter_mut().for_each(|(at, _)| *at -= self.sent);
+            self.blobs.iter_mut().for_each(|splice| splice.at -= self.sent);
             self.sent = 0;
         }
     }

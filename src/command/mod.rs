@@ -15,6 +15,11 @@ pub use machinery::prepared::PreparedRequests;
 
 use machinery::row::Family;
 
+/// Whether the request names a command in the table.
+pub fn is_known(request: crate::resp::Request) -> bool {
+    machinery::table::lookup(request).is_some()
+}
+
 /// Every family, in the order of the reference.
 fn families() -> impl Iterator<Item = &'static Family> {
     let groups = data::FAMILIES.iter().chain([&scripting::FAMILIES]).chain(server::FAMILIES);

@@ -69,6 +69,7 @@ impl Complaint {
 pub struct Tally {
     pub received: usize,
     pub sent: usize,
+    pub sent_to_replicas: usize,
 }
 
 /// Under `appendfsync always`, what a connection's replies are held back for.
@@ -231,6 +232,7 @@ impl Connection {
         match received {
             Ok(count @ 1..) => {
                 tally.received += count;
+                self.gauges.count(count, 0);
                 (self.active_at, self.starved) = (now, !wanted);
             }
             Err(error) if is_transient(&error) => {}
@@ -362,6 +364,10 @@ impl Connection {
             }
         }
         tally.sent += sent;
+        self.gauges.count(0, sent);
+        if self.session.status.class == Class::Replica {
+            tally.sent_to_replicas += sent;
+        }
     }
 
     #[inline]

@@ -279,8 +279,9 @@ impl Worker {
         self.round = round;
         self.release_synced(engine, now);
 
-        let Tally { received, sent } = std::mem::take(&mut self.tally);
+        let Tally { received, sent, sent_to_replicas } = std::mem::take(&mut self.tally);
         engine.traffic.count(received, sent);
+        engine.traffic.note_sent_to_replicas(sent_to_replicas);
         if Limit::new(self.config.maxmemory_clients).is_exceeded_by(engine.traffic.buffer_bytes()) {
             evict_clients(engine);
         }

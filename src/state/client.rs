@@ -4,7 +4,7 @@ use super::acl::Login;
 use super::blocking::Parked;
 use super::clients::Outbox;
 use super::pubsub::Subscriptions;
-use super::replication::Announced;
+use super::replication::{Announced, WritePosition};
 use super::tracking::Tracker;
 use super::traffic::Gauges;
 use super::transaction::Transaction;
@@ -107,8 +107,7 @@ pub struct Client {
     pub(super) parked: Option<Parked>,
     pub(super) tracker: Option<Box<Tracker>>,
     pub(super) is_monitor: bool,
-    /// The replication offset after this client's last write, for WAIT.
-    pub(super) write_offset: u64,
+    pub(super) last_write: WritePosition,
     pub(super) announced: Announced,
 }
 
@@ -136,7 +135,7 @@ impl Client {
             parked: None,
             tracker: None,
             is_monitor: false,
-            write_offset: 0,
+            last_write: WritePosition::default(),
             announced: Announced::default(),
         }
     }

@@ -11,6 +11,7 @@ impl Shared {
         self.changes += 1;
         self.tell_waiters(db, key);
         self.invalidate(key, by);
+        self.note_if_local(db, key, by);
     }
 
     #[inline]

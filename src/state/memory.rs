@@ -4,11 +4,6 @@ use super::Shared;
 use crate::store::Store;
 
 impl Shared {
-    /// Output that replicas have yet to read.
-    pub fn replica_buffer_bytes(&self) -> usize {
-        self.replica_ids().map(|id| self.clients[id].unsent_bytes()).sum()
-    }
-
     pub fn aof_buffer_bytes(&self) -> usize {
         self.journal.aof_buffer().pending().held_bytes()
     }
@@ -31,9 +26,10 @@ impl Shared {
             || self.headroom.has_room_for(bytes, store.used_bytes(), now)
     }
 
-    /// The keyspace and the buffers. Asking also keeps the peak up to date.
+    /// The keyspace, its old versions that snapshots keep, and the buffers.
+    /// Asking also keeps the peak up to date.
     pub fn used_memory(&mut self, store: &Store) -> usize {
-        let used = store.used_bytes() + self.buffer_bytes();
+        let used = store.used_bytes() + store.snapshot_bytes() + self.buffer_bytes();
         self.stats.note_memory(used);
         used
     }

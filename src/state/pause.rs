@@ -47,6 +47,7 @@ impl Shared {
     pub fn writes_are_paused(&self) -> bool {
         self.pause.0.is_some()
             || self.shutdown.pauses_writes()
+            || self.replication.failover().is_active()
             || self.persistence.pauses_writes(&self.config)
     }
 
@@ -55,6 +56,7 @@ impl Shared {
     pub fn removes_due_keys(&self) -> bool {
         !self.is_replica()
             && !self.writes_are_paused()
+            && !self.shutdown.refuses_writes()
             && !self.is_busy
             && !self.persistence.is_loading()
     }

@@ -32,6 +32,8 @@ pub enum Counter {
     FullSyncs,
     PartialSyncs,
     RefusedPartialSyncs,
+    /// Commands from the primary that failed, and were stepped over.
+    SkippedFromPrimary,
     /// How long the pool has held the lock, in nanoseconds.
     LockHeldNanos,
 }
@@ -114,6 +116,8 @@ pub struct Throughput {
     pub commands: f64,
     pub bytes_in: f64,
     pub bytes_out: f64,
+    pub bytes_from_primary: f64,
+    pub bytes_to_replicas: f64,
 }
 
 pub struct Stats {
@@ -295,12 +299,16 @@ impl Stats {
             commands: self.commands_processed() as f64,
             bytes_in: self.traffic.bytes_in() as f64,
             bytes_out: self.traffic.bytes_out() as f64,
+            bytes_from_primary: self.traffic.bytes_from_primary() as f64,
+            bytes_to_replicas: self.traffic.bytes_to_replicas() as f64,
         };
         let rate = |now: f64, before: f64| (now - before).max(0.0) / elapsed.as_secs_f64();
         self.rates = Throughput {
             commands: rate(totals.commands, before.commands),
             bytes_in: rate(totals.bytes_in, before.bytes_in),
             bytes_out: rate(totals.bytes_out, before.bytes_out),
+            bytes_from_primary: rate(totals.bytes_from_primary, before.bytes_from_primary),
+            bytes_to_replicas: rate(totals.bytes_to_replicas, before.bytes_to_replicas),
         };
         self.last_sample = (Instant::now(), totals);
     }

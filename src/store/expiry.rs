@@ -168,6 +168,23 @@ impl Store {
         removed
     }
 
+    /// Removes one key if it is dead, or else up to `limit` of its dead fields. Says when to look
+    /// at it again, if it still has a deadline.
+    pub fn sweep_key(&mut self, db: usize, key: Key, limit: usize) -> Option<u64> {
+        let (table, now) = (&self.tables[db], self.now);
+        let (slot, record) = table.find(key)?;
+        let of_fields = table.value(record).next_field_deadline();
+        let next = table.deadlines.of(record).into_iter().chain(of_fields).min();
+        if table.is_dead(record, now) {
+            self.expire(db, slot);
+            return None;
+        }
+        if of_fields.is_some_and(|at| at <= now) {
+            self.expire_fields(db, slot, limit);
+        }
+        next
+    }
+
     fn expire_fields(&mut self, db: usize, slot: Slot, limit: usize) -> usize {
         let (table, now) = (&self.tables[db], self.now);
         let name = table.key(table.record(slot)).to_vec();

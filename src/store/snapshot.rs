@@ -285,4 +285,12 @@ impl Store {
         let old_versions = self.tables.iter().chain(&self.retired).map(|it| it.walks.old_bytes);
         old_versions.chain(self.retired.iter().map(|table| table.tallies().bytes())).sum()
     }
+
+    /// The part of that which one snapshot has yet to read.
+    pub fn snapshot_bytes_of(&self, Snapshot { id }: &Snapshot) -> usize {
+        let batches = self.tables.iter().chain(&self.retired).flat_map(|it| &it.walks.old_versions);
+        let owed = batches.filter(|batch| batch.owed_to.contains(id)).map(|batch| batch.bytes);
+        let walked = self.retired.iter().filter(|it| it.walks.walks.iter().any(|it| it.id == *id));
+        owed.chain(walked.map(|table| table.tallies().bytes())).sum()
+    }
 }

@@ -107,10 +107,9 @@ fn stats(store: &Store, shared: &mut Shared, field: Field) {
     field("instantaneous_input_kbps", &format_args!("{:.2}", rates.bytes_in / 1024.0));
     field("instantaneous_output_kbps", &format_args!("{:.2}", rates.bytes_out / 1024.0));
     field("rejected_connections", &stats.get(Counter::RejectedConnections));
-    field("sync_full", &stats.get(Counter::FullSyncs));
-    field("sync_partial_ok", &stats.get(Counter::PartialSyncs));
-    field("sync_partial_err", &stats.get(Counter::RefusedPartialSyncs));
+    super::replication::stats(shared, field);
     field("expired_keys", &counters.expired);
+    field("expired_subkeys", &counters.expired_fields);
     let mean_lateness = counters.lateness_sum_ms as f64 / counters.expired.max(1) as f64;
     field("expired_lateness_mean_ms", &format_args!("{mean_lateness:.2}"));
     field("expired_lateness_max_ms", &counters.lateness_max_ms);
@@ -133,6 +132,9 @@ fn stats(store: &Store, shared: &mut Shared, field: Field) {
     field("total_forks", &0);
     field("log_lines_lost", &shared.logger().lost_lines());
     field("total_error_replies", &stats.get(Counter::ErrorReplies));
+    for (name, count) in shared.acl().log().info_fields() {
+        field(name, &count);
+    }
     field("lock_held_usec", &(stats.get(Counter::LockHeldNanos) / 1000));
 }
 

@@ -41,6 +41,7 @@ struct Breakdown {
     /// `None` where the system does not say.
     resident: Option<usize>,
     dataset: usize,
+    old_versions: usize,
     clients: usize,
     replicas: usize,
     backlog: usize,
@@ -55,6 +56,7 @@ impl Breakdown {
             peak: shared.stats().peak_memory(),
             resident: resident_bytes(),
             dataset: store.used_bytes(),
+            old_versions: store.snapshot_bytes(),
             clients: shared.stats().traffic().buffer_bytes(),
             replicas: shared.replica_buffer_bytes(),
             backlog: shared.replication().held_bytes(),
@@ -130,6 +132,7 @@ pub fn info(store: &Store, shared: &mut Shared, field: Field) {
         field("mem_fragmentation_bytes", &bytes);
     }
     field("mem_not_counted_for_evict", &memory.overhead());
+    field("mem_snapshot_old_versions", &memory.old_versions);
     field("mem_replication_backlog", &memory.backlog);
     field("mem_total_replication_buffers", &(memory.backlog + memory.replicas));
     field("mem_clients_slaves", &memory.replicas);
@@ -188,6 +191,10 @@ fn doctor(call: &mut Call, _: Args) -> Result {
         (unused, "resident but not in use. MEMORY PURGE gives back what it can."),
         (memory.clients, "in client buffers. CLIENT LIST shows whose; see maxmemory-clients."),
         (memory.replicas, "waiting to be read by replicas. INFO replication shows their lag."),
+        (
+            memory.old_versions,
+            "in old versions of keys, which a snapshot or full sync has yet to read.",
+        ),
         (memory.backlog, "in the replication backlog. See repl-backlog-size."),
         (memory.aof_buffer, "waiting to be written to the AOF. The disk may be slow or full."),
         (memory.tracking, "in the table for client-side caching. See tracking-table-max-keys."),

@@ -107,7 +107,7 @@ fn unsubscribe(call: &mut Call, args: Args, kind: ChannelKind) -> Result {
 
 fn publish(call: &mut Call, args: Args, kind: ChannelKind) -> Result {
     call.reply.count(call.shared.publish(kind, args.get(1), args.bytes(2)));
-    call.shared.journal_mut().forward(call.db.index(), args.request.words());
+    call.shared.forward_to_replicas(call.db.index(), args.request.words());
     Ok(())
 }
 

@@ -64,6 +64,10 @@ pub fn flush(engine: &Engine) {
 /// Writes and syncs what is left, once every other thread has ended.
 pub fn close(engine: &Engine) -> io::Result<()> {
     let Some(aof) = engine.durability.aof.get() else { return Ok(()) };
+    if aof.is_open() && !engine.has_panicked() {
+        let point = engine.lock_even_if_busy().shared.replication_point();
+        point.inspect(|point| aof.append_replication_point(point));
+    }
     flush(engine);
     aof.sync(aof.written());
     match aof.error() {

@@ -176,6 +176,11 @@ impl State {
         shared.persistence.configure(&shared.config);
         shared.persistence.snapshots.note_loaded(found.snapshot.map_or(0, |file| file.size));
         shared.signal(Signal::Sweeper);
+        shared.signal(Signal::Replication);
+        // Before dead keys go, so that replicas hear of those.
+        if let Some(point) = &found.replication_point {
+            shared.resume_replication(point.clone());
+        }
 
         let expired = self.remove_dead_keys();
         self.shared.persistence.last_load = LoadedKeys { loaded: found.keys, expired };

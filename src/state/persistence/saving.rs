@@ -51,11 +51,11 @@ impl Shared {
         let preamble = Preamble {
             taken_at: self.now(),
             options: WriteOptions {
-                format: Format::lowest(false),
+                format: Format::lowest(store.totals().hashes_with_field_ttls > 0),
                 compress: self.config.rdbcompression,
             },
-            replication_point: None,
-            libraries: Vec::new(),
+            replication_point: self.replication_point(),
+            libraries: self.scripting.libraries.sources(),
         };
         let aof_position = self.journal.aof_buffer().position();
         Moment { snapshot: store.begin_snapshot(), preamble, aof_position, changes: self.changes }

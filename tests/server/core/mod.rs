@@ -1,4 +1,4 @@
-//! The protocol, strings, expiry, limits, pub/sub, transactions and replication.
+//! The protocol, strings, expiry, limits, pub/sub and transactions.
 
 mod caching;
 mod clients;
@@ -15,5 +15,6 @@ mod program;
 mod protocol;
 mod pubsub;
 mod random_writes;
+#[path = "../replication/mod.rs"]
 mod replication;
 mod transactions;
