@@ -7,6 +7,8 @@ use super::table::{Change, EXPIRY_MODE, SETTINGS, Setting};
 use super::{Config, users};
 use std::fmt::{self, Display};
 
+const IMMUTABLE: &str = "can't set immutable config";
+
 /// Anything that has a name in a configuration file.
 #[derive(Clone, Copy)]
 pub enum Directive {
@@ -205,9 +207,15 @@ impl Config {
             let directive = Directive::find(name).ok_or_else(|| SetError::unknown(name))?;
             let obstacle = match directive {
                 Directive::User => return Err(SetError::unknown(name)),
-                Directive::Own(Setting { change: Change::Fixed, .. }) => {
-                    "can't set immutable config"
+                Directive::Own(Setting { change: Change::SameOnly, .. })
+                    if directive.read(self) == value =>
+                {
+                    continue;
                 }
+                Directive::Own(Setting { change: Change::Fixed | Change::SameOnly, .. }) => {
+                    IMMUTABLE
+                }
+                Directive::Foreign(foreign) if foreign.is_immutable() => IMMUTABLE,
                 Directive::Own(Setting { change: Change::Protected, .. }) => {
                     "can't set protected config"
                 }

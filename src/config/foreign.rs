@@ -57,6 +57,13 @@ const INERT: &str = "\
     zset-max-listpack-entries|zset-max-ziplist-entries=128, \
     zset-max-listpack-value|zset-max-ziplist-value=64";
 
+/// The directives that Redis's `CONFIG SET` refuses.
+const IMMUTABLE: &str = "\
+    always-show-logo aof-rewrite-cpulist bgsave-cpulist bio-cpulist cluster-config-file \
+    cluster-enabled cluster-port daemonize disable-thp enable-module-command \
+    enable-protected-configs io-threads io-threads-do-reads rdbchecksum server-cpulist \
+    set-proc-title socket-mark-id syslog-enabled syslog-facility syslog-ident";
+
 /// Directives that are refused unless they ask for nothing, under the reason why. To ignore them
 /// would leave a user less protected than they think, or without a feature that they rely on.
 const REFUSED: [(&str, &str); 4] = [
@@ -94,6 +101,10 @@ impl Foreign {
     /// The name, then any older one.
     pub fn names(self) -> Vec<&'static str> {
         self.names.split('|').collect()
+    }
+
+    pub fn is_immutable(self) -> bool {
+        IMMUTABLE.split(' ').any(|name| name == self.names()[0])
     }
 
     /// The value as it is stored. Where Redis expects a number, so do we.

@@ -18,6 +18,9 @@ pub enum Change {
     Live,
     /// Read once, at start-up.
     Fixed,
+    /// Fixed, but it may be set to the value that it has. Tools that write back all that Redis lets
+    /// them change would otherwise fail.
+    SameOnly,
     /// Fixed, because it would let a client choose which files the server writes.
     Protected,
 }
@@ -100,13 +103,13 @@ const LEVEL: Choice<Level> = Choice(&[
 
 settings! {
     "Network" {
-        "bind" => bind: Addresses, "127.0.0.1", Fixed,
+        "bind" => bind: Addresses, "127.0.0.1", SameOnly,
             "Addresses to listen on. `*` is every IPv4 one; a leading `-` makes one optional.";
-        "port" => port: PORT, "6379", Fixed,
+        "port" => port: PORT, "6379", SameOnly,
             "The port for Redis clients; 0 turns it off.";
-        "http-port" => http_port: PORT, "0", Fixed,
+        "http-port" => http_port: PORT, "0", SameOnly,
             "The port for HTTP, metrics and the dashboard; 0 turns it off.";
-        "binary-port" => binary_port: PORT, "0", Fixed,
+        "binary-port" => binary_port: PORT, "0", SameOnly,
             "The port for the length-prefixed binary protocol; 0 turns it off.";
         "unixsocket" => unixsocket: Optional(Path, ""), "", Fixed,
             "A Unix socket to serve Redis clients on.";
@@ -116,7 +119,7 @@ settings! {
             "Connections that may wait to be accepted.";
         "tcp-keepalive" => tcp_keepalive: COUNT, "300", Live,
             "Seconds of silence before the kernel probes a peer; 0 for never.";
-        "threads" => threads: Threads, "auto", Fixed,
+        "threads" => threads: Threads, "auto", SameOnly,
             "Threads that serve connections. `auto` is half the cores or the CPU quota, from 1 to 4.";
     }
     "Clients" {
@@ -221,7 +224,7 @@ settings! {
             "The AOF's name in `dir`.";
         "appenddirname" => appenddirname: FILE_NAME, "appendonlydir", Fixed,
             "The folder in `dir` where an AOF written by Redis 7 is looked for.";
-        "skip-unsupported-values" => skip_unsupported_values: YES_NO, "no", Fixed,
+        "skip-unsupported-values" => skip_unsupported_values: YES_NO, "no", SameOnly,
             "Leave out values of types that Mayfly does not hold, instead of refusing to load.";
     }
     "Replication" {

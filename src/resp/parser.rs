@@ -99,6 +99,16 @@ impl Parser {
         result
     }
 
+    /// About how much memory the input that is on its way will take beyond what is held.
+    #[inline]
+    pub fn coming_growth(&self) -> usize {
+        match self.large_lacks() {
+            0 if self.input.capacity() - self.input.len() < READ_SIZES.0 => self.input.capacity(),
+            lacking if self.large.len() == self.large.capacity() => lacking,
+            _ => 0,
+        }
+    }
+
     fn large_lacks(&self) -> usize {
         self.bulk_len.filter(|&len| len >= LARGE).map_or(0, |len| len + 2 - self.large.len())
     }

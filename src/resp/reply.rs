@@ -1,8 +1,12 @@
 //! Writing replies: in the client's protocol version, or as values for a script.
 
 use super::values::{self, ReplyValues};
-use crate::bytes::{Bytes, Mark, Rope};
+use crate::bytes::{Bytes, LARGE, Mark, Rope};
 use crate::number::{Decimal, float::format_double};
+use crate::sys::can_spare;
+
+/// Room for what goes around a string, and for the headers before the next one.
+const FRAMING: usize = 64;
 
 pub struct Reply {
     pub out: Rope,
@@ -136,7 +140,9 @@ impl Reply {
     /// A type whose text follows its length.
     #[inline]
     fn string(&mut self, kind: u8, bytes: Bytes) {
-        if self.out.len() + bytes.len() > self.limit {
+        let tail = self.out.tail();
+        let may_grow = tail.capacity() - tail.len() < bytes.len() + FRAMING;
+        if self.out.len() + bytes.len() > self.limit || may_grow && !self.can_grow_for(&bytes) {
             self.overflow();
         } else if self.is_sink {
             values::write_header(self.out.tail(), kind, bytes.len() as i64);
@@ -144,6 +150,15 @@ impl Reply {
         } else {
             string(&mut self.out, kind, bytes);
         }
+    }
+
+    /// Whether the process has the memory for the buffer to double.
+    #[inline(never)]
+    fn can_grow_for(&mut self, bytes: &Bytes) -> bool {
+        let is_copied =
+            self.is_sink || !matches!(bytes, Bytes::Shared(blob) if blob.len() >= LARGE);
+        let copied = if is_copied { bytes.len() } else { 0 };
+        !self.overflowed && can_spare(self.out.tail().capacity().max(copied))
     }
 
     #[inline]

@@ -124,7 +124,7 @@ impl Supervisor {
             && self.pending_shutdown().is_none()
             && self.engine.lock_even_if_busy().shared.persistence().is_loading()
         {
-            if bound.is_all_but_reached() {
+            if bound.is_about_to_kill() {
                 let reason = format!("out of memory: the data does not fit in {bound}; {REMEDY}");
                 return Err(io::Error::new(io::ErrorKind::OutOfMemory, reason));
             }

@@ -1,6 +1,6 @@
 //! Deciding whether a write still fits in the memory that the system allows.
 
-use super::memory_bound::MemoryBound;
+use super::memory_bound::{MemoryBound, Source};
 
 /// The most that may be added between two measurements.
 const MOST_CREDIT: usize = 4 << 20;
@@ -93,9 +93,11 @@ impl MemoryBound {
         self.bytes - self.reserve() / 2
     }
 
-    /// Whether the system is about to end the process.
-    pub fn is_all_but_reached(self) -> bool {
-        self.taken().is_some_and(|taken| taken > self.bytes - self.reserve() / 4)
+    /// Whether the system is about to kill the process. At the other bounds an allocation fails
+    /// instead, which speaks for itself.
+    pub fn is_about_to_kill(self) -> bool {
+        matches!(self.source, Source::Machine | Source::Cgroup)
+            && self.taken().is_some_and(|taken| taken > self.bytes - self.reserve() / 4)
     }
 
     /// Whether this much more can be taken safely, if need be out of the reserve. It measures.
@@ -107,7 +109,6 @@ impl MemoryBound {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::sys::memory_bound::Source;
 
     const MB: usize = 1 << 20;
 

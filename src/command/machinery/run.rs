@@ -63,7 +63,9 @@ fn check_again(call: &mut Call, args: Args) -> Result {
         admission::check_not_read_only(call.shared)?;
     }
     if call.command.has(DENYOOM) {
-        let (bytes, may_use_reserve) = (args.request.payload_len(), call.origin != Origin::Script);
+        let may_use_reserve =
+            call.origin != Origin::Script || call.shared.scripting().ignores_maxmemory();
+        let bytes = args.request.payload_len();
         admission::check_process_memory(call.shared, call.db.store(), bytes, may_use_reserve)?;
     }
     Ok(())

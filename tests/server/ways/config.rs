@@ -51,6 +51,8 @@ fn clients_cannot_choose_files_or_ports() {
         assert!(talk.ask(&format!("CONFIG SET {name} 1")).contains("can't set"), "{name}");
     }
     talk.expect(&[
+        ("CONFIG SET daemonize yes", &failed("daemonize", "can't set immutable config")),
+        (&format!("CONFIG SET bind 127.0.0.1 port {}", server.addr().port()), "OK"),
         (
             "CONFIG SET appendonly yes",
             &failed("appendonly", "this embedded server was given no folder"),

@@ -82,6 +82,42 @@ fn a_transaction_is_refused_whole_and_what_was_acknowledged_loads_again() {
 }
 
 #[test]
+fn a_script_is_refused_before_its_first_write_and_a_greedy_one_is_stopped() {
+    let folder = Scratch::new();
+    let process = Process::start_after(&cap(ROOM_MB), folder.path(), &NO_FILES);
+    let mut talk = process.connect();
+    // Tabs, since a line is split at spaces.
+    let eval = |script: &str, round: usize| format!("EVAL {} 0 {round}", script.replace(' ', "\t"));
+    for greedy in [
+        "local s = 'x' while true do s = s .. s end",
+        "local t = {} for i = 1, 1e9 do t[i] = {i} end",
+    ] {
+        assert!(talk.ask(&eval(greedy, 0)).contains("memory"), "{greedy}");
+    }
+    let ten_writes = "for i = 1, 10 do redis.call('set', ARGV[1] .. ':' .. i, ('v'):rep(9000)) end";
+    assert!(fill(&mut talk, |round| vec![eval(ten_writes, round)]) > 100);
+    assert_eq!(talk.ask("DBSIZE").parse::<usize>().unwrap() % 10, 0);
+    talk.expect(&[(&eval("return redis.call('strlen', '0:1')", 0), "9000"), ("FLUSHALL", "OK")]);
+
+    let endless = "for i = 1, 1e9 do redis.call('set', i, ('v'):rep(9000)) end";
+    assert!(talk.ask(&eval(endless, 0)).starts_with("-OOM"));
+    talk.expect(&[("PING", "PONG")]);
+}
+
+#[test]
+fn a_reply_that_does_not_fit_costs_only_its_connection() {
+    let folder = Scratch::new();
+    let arguments = [&NO_FILES[..], &["--maxmemory-clients", "0"]].concat();
+    let process = Process::start_after(&cap(ROOM_MB), folder.path(), &arguments);
+    let mut talk = process.connect();
+    fill(&mut talk, |round| vec![format!("RPUSH list{}", members(round, ""))]);
+    assert_eq!(talk.list("LRANGE list 0 9999").len(), 10_000);
+    talk.send("LRANGE list 0 -1");
+    assert!(talk.is_closed());
+    process.connect().expect(&[("EXISTS list", "1")]);
+}
+
+#[test]
 fn maxmemory_as_a_percentage_evicts_instead() {
     let (folder, value) = (Scratch::new(), "v".repeat(10_000));
     let arguments =
