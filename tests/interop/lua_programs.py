@@ -50,7 +50,10 @@ class Program:
         return self.variables[-1]
 
     def expression(self, kind: str, depth: int) -> str:
-        if kind == "v" or self.random.random() < 0.03:
+        if kind != "v" and self.random.random() < 0.03:
+            # Most likely an error. Redis's name for the value of an `and` or `or` is arbitrary.
+            return self.leaf(self.pick(*"nsbtv"))
+        if kind == "v":
             kind = self.pick(*"nnnssbbtvv")
         if depth <= 0 or self.random.random() < 0.2:
             return self.leaf(kind)

@@ -66,7 +66,7 @@ impl Run<'_, '_> {
         let outcome = self.call.run_nested(Origin::Script, command, args, Some(sink));
         // A write that failed, as one that the limits refuse does, has changed nothing.
         let is_error = matches!(sink.values().next(), Some(ReplyValue::Error(_)));
-        if command.has(WRITE) && !is_error {
+        if command.has(WRITE) && (outcome.wrote || !is_error) {
             self.has_written = true;
             self.call.shared.scripting_mut().ignore_maxmemory();
         }
