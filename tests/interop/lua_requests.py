@@ -1,5 +1,7 @@
 """Requests on scripts and functions, in order, to which Mayfly and Redis 8.2 reply alike."""
 
+from collections.abc import Sequence
+
 from lib import Argument
 
 LIBRARY = """#!lua name=samples
@@ -65,22 +67,22 @@ def cases(table: str) -> list[str]:
     return [case.strip() for line in table.strip().splitlines() for case in line.split("|")]
 
 
-REQUESTS: list[list[Argument]] = [
-    *([*line.split()] for line in ("FLUSHALL", "FUNCTION FLUSH", "SET text x", "HSET hash a 1")),
-    *([*line.split()] for line in ("SADD set a", "ZADD sorted 1.5 a")),
+REQUESTS: list[Sequence[Argument]] = [
+    *(line.split() for line in ("FLUSHALL", "FUNCTION FLUSH", "SET text x", "HSET hash a 1")),
+    *(line.split() for line in ("SADD set a", "ZADD sorted 1.5 a")),
     *(
-        ["EVAL", f"redis.setresp({protocol}) return {result}", 0]
+        ["EVAL", f"redis.setresp({protocol}) return {result}", "0"]
         for protocol in (2, 3)
         for result in [*cases(RESULTS), *(f"redis.call({words})" for words in cases(REPLIES))]
     ),
-    *(["EVAL", f"return redis.call('echo', {number})", 0] for number in cases(NUMBERS)),
+    *(["EVAL", f"return redis.call('echo', {number})", "0"] for number in cases(NUMBERS)),
     *(
-        [command, f"{line}\nreturn redis.call('del', 'none')", 0]
+        [command, f"{line}\nreturn redis.call('del', 'none')", "0"]
         for command in ("EVAL", "EVAL_RO")
         for line in cases(SHEBANGS)
     ),
     ["FUNCTION", "LOAD", LIBRARY],
     *(["FUNCTION", "LOAD", f"{line}\nreturn"] for line in cases(LIBRARY_LINES)),
     *(["FUNCTION", "LOAD", f"#!lua name=other\n{code}"] for code in cases(LIBRARY_CODE)),
-    *([*command.split()] for command in cases(COMMANDS)),
+    *(command.split() for command in cases(COMMANDS)),
 ]

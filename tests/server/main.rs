@@ -3,6 +3,7 @@
 mod core;
 mod data;
 mod disk;
+mod scripts;
 mod streams;
 mod support;
 mod ways;

@@ -167,7 +167,12 @@ impl<'a> Options<'a> {
     }
 
     /// The members that LIMIT leaves, in their final order.
-    fn select<'v>(&self, db: &mut Database, source: ValueRef<'v>) -> Result<Vec<&'v [u8]>> {
+    fn select<'v>(
+        &self,
+        db: &mut Database,
+        source: ValueRef<'v>,
+        is_scripted: bool,
+    ) -> Result<Vec<&'v [u8]>> {
         let limit = |len| window(self.offset.max(0) as usize, self.count, len);
         let unsorted = |len| match self.by {
             Some(_) => (0..len, End::Front),
@@ -186,8 +191,8 @@ impl<'a> Options<'a> {
             _ => return Err(Error::WRONG_TYPE),
         };
         let is_set = matches!(source, ValueRef::Set(_));
-        if is_set && self.destination.is_some() {
-            // A set's own order may be another when the log is replayed.
+        if is_set && (self.destination.is_some() || is_scripted) {
+            // A set's own order may be another when the log is replayed. Redis sorts for scripts too.
             members.sort_unstable();
             if self.by.is_none() && self.from == End::Back {
                 members.reverse();
@@ -242,7 +247,7 @@ fn sort(call: &mut Call, args: Args) -> Result {
         }
         Some(_) => return Err(Error::WRONG_TYPE),
     };
-    let members = options.select(&mut call.db, source.as_ref())?;
+    let members = options.select(&mut call.db, source.as_ref(), call.origin == Origin::Script)?;
     let results = follow_all(&mut call.db, &members, &options.gets)?;
     let Some(destination) = options.destination.map(|at| args.key(at)) else {
         call.reply.array(results.len());

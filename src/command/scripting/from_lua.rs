@@ -4,7 +4,7 @@ use super::run::{Failure, Run};
 use crate::lua::{self, Heap, Table, UNQUESTIONED_BYTES, Unpacked, Value, to_signed, until_nul};
 use crate::number::{Decimal, parse_integer};
 use crate::resp::Reply;
-use crate::sys::memory_bound::MemoryBound;
+use crate::sys::can_spare;
 use std::io::Write;
 
 /// A table nested deeper, as in a cycle, is sent as an error in its place.
@@ -72,7 +72,7 @@ pub fn write_reply(run: &mut Run, heap: &Heap, result: Value) -> Result<(), Fail
         let written = run.call.reply.out.len() - start;
         if written > approved_bytes {
             approved_bytes = (2 * written).min(run.memory_limit.most());
-            if written > approved_bytes || !MemoryBound::of_process().can_spare(approved_bytes) {
+            if written > approved_bytes || !can_spare(approved_bytes) {
                 return Err(Failure::aborted(lua::Error::OutOfMemory));
             }
         }

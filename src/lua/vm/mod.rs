@@ -24,7 +24,7 @@ use super::compiler;
 use super::heap::{Arena, Body, Collection, CoroutineId, Heap, TableId};
 use super::library::Settings;
 use super::value::Value;
-use crate::sys::memory_bound::MemoryBound;
+use crate::sys::can_spare;
 
 /// Work between two questions to the host, in instructions: some tens of microseconds.
 const FUEL_PER_TURN: i64 = 20_000;
@@ -228,5 +228,5 @@ impl<'a> Vm<'a> {
 
 /// A container may allow the process less than the memory limit allows a script.
 fn check_process_memory(bytes: usize) -> Result<()> {
-    if MemoryBound::of_process().can_spare(bytes) { Ok(()) } else { Err(Error::OutOfMemory) }
+    if can_spare(bytes) { Ok(()) } else { Err(Error::OutOfMemory) }
 }

@@ -74,13 +74,17 @@ impl Libraries {
     /// The libraries of a snapshot. The error is for the operator.
     pub fn from_stored(sources: &[impl AsRef<[u8]>], logger: &Logger) -> Result<Self, String> {
         let mut libraries = Self::default();
-        match libraries.load(sources, OnConflict::Refuse, &LoadOptions::for_stored(logger)) {
-            Ok(_) => Ok(libraries),
-            Err(refusal) => Err(format!(
-                "a function library does not load: {}",
-                String::from_utf8_lossy(&refusal)
-            )),
+        for source in sources {
+            let added = libraries.add_stored(source.as_ref(), logger);
+            added.map_err(|refusal| format!("a function library does not load: {refusal}"))?;
         }
+        Ok(libraries)
+    }
+
+    /// Adds one library of a snapshot.
+    pub fn add_stored(&mut self, source: &[u8], logger: &Logger) -> Result<(), String> {
+        let loaded = self.load(&[source], OnConflict::Refuse, &LoadOptions::for_stored(logger));
+        loaded.map(drop).map_err(|refusal| String::from_utf8_lossy(&refusal).into())
     }
 
     /// What a snapshot holds. No text is copied.

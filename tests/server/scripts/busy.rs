@@ -67,7 +67,10 @@ fn a_busy_function_is_described_and_killed() {
         runner.define("spin", ENDLESS);
         runner.send("FCALL spin 0 x");
         wait_until_busy(&mut other);
-        assert_starts(other.ask("FUNCTION STATS"), "[running_script [name spin command [FCALL spin 0 x]");
+        assert_starts(
+            other.ask("FUNCTION STATS"),
+            "[running_script [name spin command [FCALL spin 0 x]",
+        );
         assert_starts(other.ask("SCRIPT KILL"), "-BUSY");
         other.expect(&[("FUNCTION KILL", "OK")]);
         assert_starts(runner.receive(), KILLED);
@@ -131,7 +134,8 @@ fn no_way_of_stopping_keeps_or_shows_half_of_a_script() {
     ];
     for (stop, appendonly) in stops.into_iter().flat_map(|stop| [(stop, "yes"), (stop, "no")]) {
         let folder = Scratch::new();
-        let arguments = ["--busy-reply-threshold", "5", "--save", "1 1", "--appendonly", appendonly];
+        let arguments =
+            ["--busy-reply-threshold", "5", "--save", "1 1", "--appendonly", appendonly];
         let mut process = Process::start(folder.path(), &arguments);
         let [mut runner, mut other, mut waiter, mut listener] = [(); 4].map(|()| process.connect());
         other.expect(&[("SET k whole", "OK"), ("SAVE", "OK")]);

@@ -62,9 +62,13 @@ fn libraries_survive_in_the_snapshot_and_the_aof() {
         drop(server);
 
         let server = durable_server(&folder, appendonly);
-        let calls = ["saved", "deleted", "logged"].map(|name| connect(&server).ask(&format!("FCALL {name} 0")));
+        let calls = ["saved", "deleted", "logged"]
+            .map(|name| connect(&server).ask(&format!("FCALL {name} 0")));
         let missing = "-ERR Function not found";
-        assert_eq!(calls, if appendonly == "yes" { ["1", missing, "3"] } else { ["1", "2", missing] });
+        assert_eq!(
+            calls,
+            if appendonly == "yes" { ["1", missing, "3"] } else { ["1", "2", missing] }
+        );
     }
 }
 

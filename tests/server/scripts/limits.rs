@@ -47,7 +47,8 @@ fn the_least_recently_used_eval_texts_leave_the_cache() {
     let [idle, used] = ["return(0)", "return(1)"].map(|script| sha1(&mut client, script));
     client.eval("return'kept'");
     let kept = client.ask("SCRIPT LOAD return'kept'");
-    client.run_all((0..700).flat_map(|n| [format!("EVAL return({n}) 0"), "EVAL return(1) 0".into()]));
+    client
+        .run_all((0..700).flat_map(|n| [format!("EVAL return({n}) 0"), "EVAL return(1) 0".into()]));
     client.expect(&[(&format!("SCRIPT EXISTS {idle} {used} {kept}"), "[0 1 1]")]);
     assert_eq!(client.number("number_of_cached_scripts"), 501);
     assert_eq!(client.number("evicted_scripts"), 201);
@@ -68,7 +69,8 @@ fn kept_code_never_crowds_out_running_scripts() {
     client.expect(&[(&format!("EVALSHA {first} 0"), "50003"), ("SCRIPT FLUSH", "OK")]);
     assert_eq!(client.eval("return 1"), "1");
 
-    let loads = (0..30).map(|n| client.request(&["FUNCTION", "LOAD", &library(&format!("f{n}"), &bulky(n))]));
+    let loads = (0..30)
+        .map(|n| client.request(&["FUNCTION", "LOAD", &library(&format!("f{n}"), &bulky(n))]));
     assert_starts(loads.last().unwrap(), "-ERR the libraries fill half");
     client.expect(&[("FCALL f0 0", "50001")]);
 }
@@ -91,7 +93,8 @@ fn maxmemory_refuses_a_script_before_its_first_write_or_not_at_all() {
 fn a_script_that_writes_much_leaves_the_cache_within_its_limit() {
     let server = server(&[("maxmemory", "1mb"), ("maxmemory-policy", "allkeys-lru")]);
     let mut client = connect(&server);
-    let script = "for i = 1, 3000 do redis.call('set', i, ('x'):rep(1000)) end return redis.call('dbsize')";
+    let script =
+        "for i = 1, 3000 do redis.call('set', i, ('x'):rep(1000)) end return redis.call('dbsize')";
     assert_eq!(client.eval(script), "3000");
     crate::support::eventually(|| client.number("used_memory_dataset") <= 1 << 20);
 }

@@ -24,7 +24,10 @@ fn replies_convert_both_ways_under_both_protocols() {
         tostring(redis.call('get', 'none')), redis.call('ping'), redis.pcall('incr', 'h').err:sub(1, 9)}";
     assert_eq!(client.eval(script), "[[a 1] 1.5 false PONG WRONGTYPE]");
     client.ask("HELLO 3");
-    assert_eq!(client.eval(&format!("redis.setresp(3) {script}")), "[{a=1} 1.5 nil PONG WRONGTYPE]");
+    assert_eq!(
+        client.eval(&format!("redis.setresp(3) {script}")),
+        "[{a=1} 1.5 nil PONG WRONGTYPE]"
+    );
     assert_eq!(client.eval("return redis.call('hgetall', 'h')"), "[a 1]");
 }
 
@@ -79,7 +82,10 @@ fn blocked_clients_are_served_after_the_script() {
     let (mut client, mut waiter) = (connect(&server), connect(&server));
     waiter.send("BLPOP list 0");
     crate::support::eventually(|| client.number("blocked_clients") == 1);
-    assert_eq!(client.eval("redis.call('lpush', 'list', 'a') return redis.call('lpush', 'list', 'b')"), "2");
+    assert_eq!(
+        client.eval("redis.call('lpush', 'list', 'a') return redis.call('lpush', 'list', 'b')"),
+        "2"
+    );
     assert_eq!(waiter.receive(), "[list b]");
     assert_eq!(client.eval("return redis.call('blpop', 'none', 0)"), "nil");
 }
