@@ -1,7 +1,7 @@
 //! Logging in, rules, and what a change does to connected clients.
 
 use super::{NO_CHANNEL, NO_KEY, WRONG_PASSWORD, log_in_new_user};
-use crate::support::{connect, server};
+use crate::support::{connect, eventually, server};
 use std::time::Duration;
 
 #[test]
@@ -173,4 +173,34 @@ fn rules_and_matching_have_limits() {
     let mut user = log_in_new_user(&server, "u", &format!("+get{} ~k*", numbered(100, &class)));
     user.expect(&[("GET key", "nil")]);
     assert!(user.ask(&format!("GET {}", "k".repeat(10_000))).contains("takes too long"));
+}
+
+#[test]
+fn a_script_can_ask_what_its_user_may_do() {
+    let server = server(&[]);
+    let ask = "EVAL return(redis.acl_check_cmd(unpack(ARGV))) 0";
+    log_in_new_user(&server, "u", "+eval +get +acl ~k").expect(&[
+        (&format!("{ask} GET k"), "1"),
+        (&format!("{ask} GET other"), "nil"),
+        (&format!("{ask} DEL k"), "nil"),
+        ("ACL LOG", "[]"),
+    ]);
+}
+
+#[test]
+fn a_replica_needs_three_commands_and_its_own_users_do_not_stop_the_stream() {
+    let primary = server(&[("user", "link on >pw +psync +replconf +ping"), ("requirepass", "main")]);
+    let replica = server(&[
+        ("user", "default on nopass -@all"),
+        ("user", "reader on nopass ~* +@all"),
+        ("masteruser", "link"),
+        ("masterauth", "pw"),
+        ("replicaof", &format!("127.0.0.1 {}", primary.addr().port())),
+    ]);
+    let (mut writer, mut reader) = (connect(&primary), connect(&replica));
+    writer.expect(&[("AUTH main", "OK"), ("RPUSH list a", "1"), ("SET weight:a 7", "OK")]);
+    reader.expect(&[("AUTH reader any", "OK")]);
+    eventually(|| reader.info("master_link_status") == "up");
+    writer.expect(&[("SORT list BY weight:* GET weight:* STORE out", "1")]);
+    eventually(|| reader.ask("LRANGE out 0 -1") == "[7]");
 }
