@@ -12,6 +12,7 @@ pub use machinery::call::{Caller, NoOtherClients, OtherClients};
 pub use machinery::dispatch::dispatch;
 pub use machinery::origin::Origin;
 pub use machinery::prepared::PreparedRequests;
+pub use server::acl::configured_users;
 
 use machinery::row::Family;
 

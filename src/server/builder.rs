@@ -3,6 +3,7 @@
 use super::Server;
 use super::supervisor::{PidFile, StopSignals, Supervisor};
 use super::systemd::Systemd;
+use crate::command::configured_users;
 use crate::config::Config;
 use crate::engine::Engine;
 use crate::engine::durability::{self, Load};
@@ -138,7 +139,11 @@ fn launch(
     let [addr, http_addr, binary_addr] = [Protocol::Resp, Protocol::Http, Protocol::Binary]
         .map(|protocol| listeners.address(protocol));
 
+    let users = configured_users(&config, logger)
+        .map_err(|cause| io::Error::new(ErrorKind::InvalidInput, cause))?;
     let engine = Engine::start(config, logger.clone())?;
+    // No client is accepted until the supervisor starts.
+    engine.lock_even_if_busy().shared.replace_users(users, None);
     let pidfile = pidfile.and_then(|path| PidFile::create(path, logger));
     let supervisor = Supervisor::start(&engine, listeners, signals, systemd.clone(), pidfile);
     let supervisor = supervisor.inspect_err(|_| _ = engine.finish())?;

@@ -1,9 +1,9 @@
 //! HTTP, the binary protocol, the programs and CONFIG.
 
-mod binary;
+pub mod binary;
 mod cli;
 mod config;
-mod http;
+pub mod http;
 #[cfg(target_os = "linux")]
 mod memory;
 mod program;
@@ -15,7 +15,7 @@ use std::io::{Read, Write};
 use std::net::{Shutdown, SocketAddr, TcpStream};
 
 /// A server with every way in open.
-fn open_server(settings: &[(&str, &str)]) -> Server {
+pub fn open_server(settings: &[(&str, &str)]) -> Server {
     let builder = Server::builder().http_port(0).binary_port(0);
     settings
         .iter()
@@ -31,7 +31,7 @@ fn dial(address: Option<SocketAddr>) -> TcpStream {
 }
 
 /// Everything that the server says to `request` on a connection of its own.
-fn exchange(address: Option<SocketAddr>, request: &[u8]) -> Vec<u8> {
+pub fn exchange(address: Option<SocketAddr>, request: &[u8]) -> Vec<u8> {
     let (mut stream, mut response) = (dial(address), Vec::new());
     stream.write_all(request).and_then(|()| stream.shutdown(Shutdown::Write)).unwrap();
     stream.read_to_end(&mut response).unwrap();
