@@ -30,7 +30,13 @@ SAMPLES = 240
 LONGEST_LIFE_MS = 2000
 DURABLE = ("--appendonly", "yes", "--auto-aof-rewrite-min-size", "16mb", "--save", "10 1")
 LIMITED = ("--maxmemory", "24mb", "--maxmemory-policy", "allkeys-lru")
-EVENTS = ("--notify-keyspace-events", "Exe")
+EVENTS = ("--notify-keyspace-events", "Exeh")
+CONSUME = """
+    redis.pcall('xgroup', 'create', KEYS[1], 'workers', '0', 'mkstream')
+    local found = redis.call('xreadgroup', 'group', 'workers', 'one', 'streams', KEYS[1], '>')
+    for _, entry in ipairs(found and found[1][2] or {}) do
+        redis.call('xack', KEYS[1], 'workers', entry[1])
+    end"""
 
 
 def disk_bytes(server: Server) -> int:
@@ -61,10 +67,10 @@ GAUGES = {
 def everyday_command(random: Random) -> Sequence[Argument]:
     """Most keys are new, so that anything kept for each key ever seen would show."""
     name, value = random.randrange(10**9), random.randbytes(random.choice((10, 100, 1000, 8000)))
-    group = random.randrange(100)
+    group, life = random.randrange(100), random.randint(1, LONGEST_LIFE_MS)
     commands: list[Sequence[Argument]] = [
         ("SET", f"lasting:{name}", value),
-        ("SET", f"fleeting:{name}", value, "PX", random.randint(1, LONGEST_LIFE_MS)),
+        ("SET", f"fleeting:{name}", value, "PX", life),
         ("GET", f"lasting:{name}"),
         ("HSET", f"hash:{name}", "field", value),
         ("SADD", f"set:{name}", name, group),
@@ -72,6 +78,10 @@ def everyday_command(random: Random) -> Sequence[Argument]:
         ("LPUSH", f"queue:{group}", name),
         ("LTRIM", f"queue:{group}", 0, 50),
         ("PUBLISH", "news", value),
+        ("XADD", f"events:{group}", "MAXLEN", "~", 200, "*", "name", name),
+        ("EVAL", CONSUME, 1, f"events:{group}"),
+        ("EVAL", f"return redis.call('set', KEYS[1], {name})", 1, f"scripted:{name}"),
+        ("HSETEX", f"tokens:{group}", "PX", life, "FIELDS", 1, name, group),
     ]
     return random.choice(commands)
 
@@ -87,6 +97,8 @@ def visit_and_vanish(server: Server, random: Random) -> None:
         encode(("SET", name, "x" * 50_000))[:-100],
         encode(("LRANGE", "queue:1", 0, -1)) * 50,
         encode(("MONITOR",)),
+        encode(("XREAD", "BLOCK", 0, "STREAMS", f"quiet:{name}", "$")),
+        encode(("HELLO", 3)) + encode(("CLIENT", "TRACKING", "ON")) + encode(("GET", name)),
     )
     with server.client() as client:
         client.socket.sendall(random.choice(requests))
@@ -117,7 +129,7 @@ def expect_flat(history: dict[tuple[str, str], list[float]]) -> None:
 def expect_exercised(client: Client, first_save: int) -> None:
     info = client.info()
     counters = ("total_commands_processed", "total_connections_received")
-    for name in (*counters, "expired_keys", "evicted_keys"):
+    for name in (*counters, "expired_keys", "expired_subkeys", "evicted_keys"):
         print(f"{name}: {info[name]}")
         expect(int(info[name]) > 0, f"the run was too short: {name} is 0")
     expect(client.call("LASTSAVE") > first_save, "the run was too short: no snapshot was taken")

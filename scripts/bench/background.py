@@ -8,10 +8,11 @@ from concurrent.futures import ThreadPoolExecutor
 from statistics import mean
 from threading import Event
 
-from lib import REDIS, Server, expect_equal, usage
+from lib import Server, expect_equal, usage
 
 from .rig import MILLION, SET, Rig, print_row, row
 
+SAMPLED = ("--expiry-mode", "sampled")
 ORDERED = ("--expiry-mode", "ordered")
 
 
@@ -45,7 +46,7 @@ def growth(rig: Rig) -> None:
             rig.fill(server, SET, rig.scaled(8 * MILLION), clients=1, pipeline=200)
         return max(waits)
 
-    row("Worst wait, ms", rig.interleave([REDIS, rig.mayfly], grow))
+    row("Worst wait, ms", rig.interleave(rig.binaries(), grow))
 
 
 def snapshot(rig: Rig) -> None:
@@ -78,7 +79,7 @@ def snapshot(rig: Rig) -> None:
 
 
 def restart(rig: Rig) -> None:
-    """From starting the process to its first answer, with a log of two million writes."""
+    """From starting the process to its first answer, with an AOF of two million writes."""
     keys = rig.scaled(2 * MILLION)
 
     def recover(server: Server) -> float:
@@ -93,7 +94,7 @@ def restart(rig: Rig) -> None:
     with rig.servers("--appendonly", "yes", "--auto-aof-rewrite-percentage", "0") as servers:
         for server in servers:
             rig.fill(server, SET, keys)
-        row("Restart, seconds", rig.interleave(servers, recover))
+        row("Restart, seconds", rig.interleave(servers, recover), headline="Time to restart")
 
 
 def _dead_percentage(rig: Rig, server: Server) -> float:
@@ -138,12 +139,16 @@ def _lateness(rig: Rig, server: Server) -> list[float]:
 def promptness(rig: Rig) -> None:
     """Keys that nobody reads: 20,000 expiring a second, and 2,000 due among 200,000. One run."""
     dead, late = [], []
-    for binary, *flags in ((REDIS,), (rig.mayfly,), (rig.mayfly, *ORDERED)):
+    redis, valkey, mayfly = rig.binaries()
+    for binary, *flags in ((redis,), (valkey,), (mayfly, *SAMPLED), (mayfly, *ORDERED)):
         with Server(binary, *flags) as busy, Server(binary, *flags) as calm:
             dead.append(_dead_percentage(rig, busy))
             late.append(_lateness(rig, calm))
-    for place, mode in ((1, "Sampled"), (2, "Ordered")):
-        row(f"{mode}: % of held keys that are dead", [[dead[0]], [dead[place]]])
-        row(f"{mode}: % announced within 5 s", [[len(late[side]) / 20] for side in (0, place)])
-    p99s = (f"{side[1980]:.2f}" if len(side) > 1980 else "never" for side in (late[0], late[2]))
-    print_row("Ordered: p99 of ms late", next(p99s), next(p99s), "-")
+    for place, mode in ((2, "Sampled"), (3, "Ordered")):
+        sides = (0, 1, place)
+        row(f"{mode}: % of held keys that are dead", [[dead[side]] for side in sides])
+        announced = [[len(late[side]) / 20] for side in sides]
+        row(f"{mode}: % announced within 5 s", announced, more_is_better=True)
+    compared = (late[0], late[1], late[3])
+    p99s = (f"{side[1980]:.2f}" if len(side) > 1980 else "never" for side in compared)
+    print_row("Ordered: p99 of ms late", *p99s, "-")

@@ -10,15 +10,23 @@ MEGABYTE = 2**20
 
 
 def memory(rig: Rig) -> None:
-    """Growth of resident memory, in bytes a key."""
+    """Growth of resident memory, in bytes a key or a member."""
     fields = " ".join(f"field{number} {{value}}" for number in range(5))
-    for title, command, keys in (
-        ("A million strings", SET, MILLION),
-        ("A million strings with a TTL", SET + " EX 10000", MILLION),
-        ("200,000 hashes of five fields", "HSET key:{key} " + fields, 200_000),
+    for title, command, count, headline in (
+        ("A million strings", SET, MILLION, "Memory, small strings"),
+        ("A million strings with a TTL", SET + " EX 10000", MILLION, "Memory, with a TTL"),
+        ("200,000 hashes of five fields", "HSET key:{key} " + fields, 200_000, "Memory, hashes"),
+        ("200,000 lists of eight items", "RPUSH key:{key}" + " {value}" * 8, 200_000, ""),
+        ("A list of a million items", "RPUSH list {value}", MILLION, ""),
+        ("A set of a million members", "SADD set member:{key}", MILLION, ""),
+        ("A hash of a million fields", "HSET hash field:{key} {value}", MILLION, ""),
+        ("The same with TTLs", "HSETEX hash EX 9999 FIELDS 1 field:{key} {value}", MILLION, ""),
+        ("A sorted set of a million members", "ZADD zset {key} member:{key}", MILLION, ""),
+        ("A stream of a million entries", "XADD stream * task {value} user {key}", MILLION, ""),
     ):
         with rig.servers() as servers:
-            row(title, [[rig.growth_a_key(s, command, rig.scaled(keys))] for s in servers])
+            growth = [[rig.growth_a_key(server, command, rig.scaled(count))] for server in servers]
+            row(title, growth, headline=headline)
 
 
 def stall(rig: Rig) -> None:
@@ -34,10 +42,11 @@ def stall(rig: Rig) -> None:
         return probe.worst / 1000, time.time() - deadline
 
     with rig.servers() as servers, Server(rig.mayfly, "--expiry-mode", "ordered") as ordered:
-        redis, *modes = rig.interleave([*servers, ordered], expire_together)
+        redis, valkey, *modes = rig.interleave([*servers, ordered], expire_together)
     for mode, ours in zip(("Sampled", "Ordered"), modes, strict=True):
         for place, measure in enumerate(("worst wait, ms", "seconds until all are gone")):
-            row(f"{mode}: {measure}", [[run[place] for run in side] for side in (redis, ours)])
+            sides = (redis, valkey, ours)
+            row(f"{mode}: {measure}", [[run[place] for run in side] for side in sides])
 
 
 def maxmemory(rig: Rig) -> None:
@@ -55,6 +64,30 @@ def maxmemory(rig: Rig) -> None:
     row("Peak resident memory, as a multiple of the limit", peaks)
 
 
+def _shift_hashes(server: Server, limit: int) -> float:
+    """Writes the limit's worth of hashes of each size, and gives the peak as a multiple of it."""
+    hot: list[str] = []
+    with server.client() as client:
+        for size in (8, 64, 400):
+            fields = [word for number in range(size) for word in (f"field{number}", "v" * 20)]
+            keys = [f"{size}:{number}" for number in range(limit // (30 * size))]
+            batch = 8000 // size
+            for start in range(0, len(keys), batch):
+                client.pipeline(("HSET", key, *fields) for key in keys[start : start + batch])
+                if hot and start // batch % 50 == 0:
+                    client.call("TOUCH", *hot)
+            hot += keys[::8]
+    return usage.peak_resident_bytes(server.pid) / limit
+
+
+def hashes(rig: Rig) -> None:
+    """Under `maxmemory 128mb`, hashes go from 8 to 64 to 400 fields; one in eight stays in use."""
+    limit = rig.scaled(128 * MEGABYTE)
+    with rig.servers("--maxmemory", str(limit), "--maxmemory-policy", "allkeys-lru") as servers:
+        peaks = [[_shift_hashes(server, limit)] for server in servers]
+    row("Peak resident memory, as a multiple of the limit", peaks)
+
+
 def sync(rig: Rig) -> None:
     """A new replica of the same kind copies a million keys."""
     keys = rig.scaled(MILLION)
@@ -68,7 +101,7 @@ def sync(rig: Rig) -> None:
             expect_equal(client.call("DBSIZE"), keys, "keys on the replica")
         return elapsed
 
-    # By default Redis would first wait five seconds for more replicas.
+    # By default the peers would first wait five seconds for more replicas.
     with rig.servers("--repl-diskless-sync-delay", "0") as servers:
         for server in servers:
             rig.fill(server, SET, keys)

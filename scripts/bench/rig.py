@@ -1,4 +1,4 @@
-"""Runs the load generator against two servers in turn, and prints the rows."""
+"""Runs the load generator against each server in turn, and prints the rows."""
 
 import contextlib
 import json
@@ -7,7 +7,9 @@ from dataclasses import dataclass
 from statistics import median
 from typing import NamedTuple, TypeVar
 
-from lib import REDIS, Server, expect_equal, run_program, usage
+from lib import Server, expect_equal, redis8, run_program, usage, valkey9
+
+from .chart import Headline
 
 MILLION = 1_000_000
 SET = "SET key:{key} {value}"
@@ -31,16 +33,35 @@ class Run(NamedTuple):
         return self.requests / self.seconds
 
 
-def row(measure: str, figures: Sequence[Sequence[float]]) -> None:
-    """Prints each side's median, and the median of the ratios within a round."""
-    first, second = (f"{m:,.{0 if m >= 100 else 2}f}" for m in map(median, figures))
-    ratios = [b / a for a, b in zip(*figures, strict=True) if a]
-    ratio = f"{median(ratios):.2f}" if ratios else "-"
-    print_row(measure, first, second, ratio)
+HEADLINES: list[Headline] = []
+"""The rows printed so far that belong in the chart."""
 
 
-def print_row(measure: str, first: str, second: str, ratio: str) -> None:
-    print(f"| {measure:62} | {first:>9} | {second:>9} | {ratio:>5} |", flush=True)
+def row(
+    measure: str,
+    figures: Sequence[Sequence[float]],
+    more_is_better: bool = False,
+    headline: str = "",
+) -> None:
+    """Prints each server's median, and the median within a round of ours over the better peer's.
+
+    `figures` has Redis's, Valkey's and Mayfly's, round by round. A ratio that loses is in bold.
+    """
+    best = max if more_is_better else min
+    ratios = [ours / best(peers) for *peers, ours in zip(*figures, strict=True) if best(peers)]
+    medians = [f"{m:,.{0 if m >= 100 else 2}f}" for m in map(median, figures)]
+    if not ratios:
+        print_row(measure, *medians, "-")
+        return
+    ratio = median(ratios)
+    loses = ratio < 1 if more_is_better else ratio > 1
+    print_row(measure, *medians, f"**{ratio:.2f}**" if loses else f"{ratio:.2f}")
+    if headline:
+        HEADLINES.append(Headline(headline, ratio, more_is_better))
+
+
+def print_row(measure: str, *cells: str) -> None:
+    print(f"| {measure:62} | {' | '.join(f'{cell:>10}' for cell in cells)} |", flush=True)
 
 
 @dataclass
@@ -54,11 +75,18 @@ class Rig:
     def scaled(self, amount: int) -> int:
         return max(1, int(amount * self.scale))
 
+    def binaries(self) -> list[str]:
+        return [redis8(), valkey9(), self.mayfly]
+
     @contextlib.contextmanager
     def servers(self, *flags: str, ours: Sequence[str] = ()) -> Iterator[list[Server]]:
-        """Redis and Mayfly, both with `flags`, and Mayfly with `ours` too."""
-        with Server(REDIS, *flags) as redis, Server(self.mayfly, *flags, *ours) as mayfly:
-            yield [redis, mayfly]
+        """Redis, Valkey and Mayfly, all with `flags`, and Mayfly with `ours` too."""
+        with (
+            Server(redis8(), *flags) as redis,
+            Server(valkey9(), *flags) as valkey,
+            Server(self.mayfly, *flags, *ours) as mayfly,
+        ):
+            yield [redis, valkey, mayfly]
 
     def load(self, server: Server, command: str, **plan: float) -> Run:
         """One run of the generator; load/main.rs explains `plan`."""
@@ -75,11 +103,12 @@ class Rig:
         return self.load(server, command, keys=keys, **plan)
 
     def growth_a_key(self, server: Server, command: str, keys: int, **plan: float) -> float:
-        """Fills an empty server, and returns the resident bytes that each key added."""
+        """Fills an empty server, and returns the resident bytes that each command added."""
         before = usage.resident_bytes(server.pid)
         self.fill(server, command, keys, **plan)
         with server.client() as client:
-            expect_equal(client.call("DBSIZE"), keys, "keys written")
+            expected = keys if "{key}" in command.split()[1] else 1
+            expect_equal(client.call("DBSIZE"), expected, "keys written")
         return (usage.resident_bytes(server.pid) - before) / keys
 
     def interleave(
@@ -93,14 +122,15 @@ class Rig:
         return figures
 
     def race(
-        self, title: str, servers: Sequence[Server], command: str, **plan: float
+        self, title: str, servers: Sequence[Server], command: str, headline: str = "", **plan: float
     ) -> list[list[Run]]:
         runs = self.interleave(servers, lambda server: self.load(server, command, **plan))
-        speed_rows(title, runs)
+        speed_rows(title, runs, headline)
         return runs
 
 
-def speed_rows(title: str, runs: list[list[Run]]) -> None:
-    row(f"{title}: requests a second", [[run.rate for run in side] for side in runs])
+def speed_rows(title: str, runs: list[list[Run]], headline: str = "") -> None:
+    rates = [[run.rate for run in side] for side in runs]
+    row(f"{title}: requests a second", rates, more_is_better=True, headline=headline)
     cpu = [[run.cpu_seconds / run.requests * 1e6 for run in side] for side in runs]
     row(f"{title}: CPU µs a request", cpu)

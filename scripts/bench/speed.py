@@ -30,10 +30,28 @@ def strings(rig: Rig) -> None:
         for pipeline in (1, 16, 64):
             for command in (SET, GET):
                 title = f"{command[:3]}, pipeline {pipeline}"
-                before = _seconds_locked(servers[1])
-                _, ours = rig.race(title, servers, command, keys=keys, pipeline=pipeline)
-                share = (_seconds_locked(servers[1]) - before) / sum(r.cpu_seconds for r in ours)
-                print_row(f"{title}: lock held, % of CPU time", "-", f"{share * 100:.0f}", "-")
+                before = _seconds_locked(servers[-1])
+                *_, ours = rig.race(title, servers, command, title, keys=keys, pipeline=pipeline)
+                share = (_seconds_locked(servers[-1]) - before) / sum(r.cpu_seconds for r in ours)
+                print_row(f"{title}: lock held, % of CPU time", "-", "-", f"{share * 100:.0f}", "-")
+
+
+class _AtItsDefaults(Server):
+    def command_line(self) -> list[str]:
+        place = ["--bind", "127.0.0.1", "--port", str(self.port), "--dir", str(self.folder)]
+        return [self.binary, *place]
+
+
+def defaults(rig: Rig) -> None:
+    """Every server at its own defaults, so Mayfly writes an AOF and the others do not."""
+    keys = rig.scaled(MILLION)
+    with contextlib.ExitStack() as stack:
+        servers = [stack.enter_context(_AtItsDefaults(binary)) for binary in rig.binaries()]
+        for server in servers:
+            rig.fill(server, SET, keys)
+        rig.race("SET, pipeline 1", servers, SET, keys=keys)
+        headline = "SET, pipeline 16, each at its defaults"
+        rig.race("SET, pipeline 16", servers, SET, headline, keys=keys, pipeline=16)
 
 
 def collections(rig: Rig) -> None:
@@ -80,7 +98,7 @@ def values(rig: Rig) -> None:
 
 
 def latency(rig: Rig) -> None:
-    """Both servers at half the rate that Redis can reach, timed from when each request was due."""
+    """Every server at half the rate that Redis can reach, timed from when each request was due."""
     with _filled(rig) as (servers, keys):
         rate = int(rig.load(servers[0], SET, keys=keys).rate / 2)
 
@@ -109,7 +127,7 @@ def scale(rig: Rig) -> None:
                 found.append([median(run.rate for run in side) for side in runs])
     for command, (few, many) in rates.items():
         kept = [[100 * after / before] for before, after in zip(few, many, strict=True)]
-        row(f"{command[:3]}: % of throughput kept at 10M keys", kept)
+        row(f"{command[:3]}: % of throughput kept at 10M keys", kept, more_is_better=True)
 
 
 def contention(rig: Rig) -> None:
@@ -122,17 +140,17 @@ def contention(rig: Rig) -> None:
         rig.race(f"{threads} threads, INCR of one key", servers, "INCR hot", pipeline=16)
 
 
-def log(rig: Rig) -> None:
-    """SET with the append-only log on, and its automatic rewriting off."""
+def aof(rig: Rig) -> None:
+    """SET with the AOF on, and its automatic rewriting off."""
     on = ("--appendonly", "yes", "--auto-aof-rewrite-percentage", "0")
     with _filled(rig, ours=on) as (servers, keys):
-        rig.race("Only Mayfly logs, pipeline 16", servers, SET, keys=keys, pipeline=16)
+        rig.race("Only Mayfly has it on, pipeline 16", servers, SET, keys=keys, pipeline=16)
     with _filled(rig, *on) as (servers, keys):
-        rig.race("Both everysec, pipeline 16", servers, SET, keys=keys, pipeline=16)
+        rig.race("All everysec, pipeline 16", servers, SET, keys=keys, pipeline=16)
         for server in servers:
             with server.client() as client:
                 client.call("CONFIG", "SET", "appendfsync", "always")
-        rig.race("Both always, pipeline 1", servers, SET, keys=keys)
+        rig.race("All always, pipeline 1", servers, SET, keys=keys)
 
 
 def expiry(rig: Rig) -> None:
@@ -143,6 +161,5 @@ def expiry(rig: Rig) -> None:
         for server in sides:
             rig.fill(server, command, keys)
         runs = rig.interleave(sides, lambda side: rig.load(side, command, keys=keys, pipeline=16))
-    speed_rows("Sampled", runs[:2])
-    speed_rows("Ordered", runs[::2])
-    speed_rows("Sampled (left) against ordered", runs[1:])
+    speed_rows("Sampled", runs[:3])
+    speed_rows("Ordered", [*runs[:2], runs[3]])
