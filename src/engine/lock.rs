@@ -1,7 +1,7 @@
 //! Taking and releasing the mutex. Whatever can wait until it is released does.
 
 use super::Engine;
-use super::janitor::Cleanup;
+use super::janitor::{Chore, Cleanup};
 use crate::command::{OtherClients, serve_blocked_clients};
 use crate::state::{Shared, Signal, State, Wakeups};
 use crate::store::Store;
@@ -121,6 +121,10 @@ impl Engine {
                 _ => self.conditions[signal as usize].notify_all(),
             }
         }
+        if wakeups.purges() {
+            self.janitor.ask(Chore::Trim);
+        }
+        wakeups.into_garbage().into_iter().for_each(|it| self.janitor.ask(Chore::Free(it)));
         self.janitor.clean_up(cleanup);
     }
 }
@@ -177,6 +181,7 @@ impl<'a> Locked<'a> {
     fn end_hold(&mut self) -> Option<(Wakeups, Cleanup)> {
         serve_blocked_clients(self);
         self.shared.flush_aof_buffer();
+        self.shared.send_gathered_invalidations();
         self.shared.flush_feed();
         let cleanup = Cleanup::take_from(self);
         let wakeups = self.shared.take_wakeups();

@@ -3,6 +3,7 @@
 pub mod durability;
 mod janitor;
 mod lock;
+mod migration;
 mod replay;
 mod session;
 mod sweeper;
@@ -51,7 +52,8 @@ impl Engine {
         let engine = Arc::new(Self::new(config, logger, durability)?);
         let started = engine
             .spawn("janitor", |engine| engine.janitor.run())
-            .and_then(|()| engine.spawn("sweeper", |engine| sweeper::run(engine)));
+            .and_then(|()| engine.spawn("sweeper", |engine| sweeper::run(engine)))
+            .and_then(|()| engine.spawn("migration", migration::run));
         if started.is_err() {
             engine.join_threads();
         }

@@ -14,6 +14,8 @@ const SUMMARY_INTERVAL: Duration = Duration::from_secs(1);
 
 #[derive(Default)]
 struct Sweeper {
+    /// What the store was last set up for. Clients that track keys change it as they come and go.
+    mode: Option<ExpiryMode>,
     /// When the last sweep ended, by the server's clock.
     rested_at: u64,
     /// The round of sampling in progress, which a large sample spreads over several slices.
@@ -60,13 +62,27 @@ impl Sweeper {
     /// True if another slice should follow at once.
     fn slice(&mut self, state: &mut State) -> bool {
         state.shared.stats_mut().sample_rates();
+        let mode = state.shared.expiry_mode();
+        if self.mode.replace(mode) != Some(mode) {
+            state.shared.configure_store(&mut state.store);
+        }
         if !state.shared.removes_due_keys() {
             return false;
         }
+        let started = Instant::now();
+        let is_evicting = state.maintain(|store| store.make_room(SLICE)) == Room::Making;
+        let evicted_at = Instant::now();
+        let is_expiring = state.shared.sweeps() && self.expire(state, mode);
+        state.shared.note_latency("eviction-cycle", evicted_at - started);
+        state.shared.note_latency("expire-cycle", evicted_at.elapsed());
+        is_evicting || is_expiring
+    }
+
+    /// True if more keys or fields may be due.
+    fn expire(&mut self, state: &mut State, mode: ExpiryMode) -> bool {
         let mut has_more = !state.store.order_deadlines(8 * SLICE as u32);
-        has_more |= state.maintain(|store| store.make_room(SLICE)) == Room::Making;
         has_more |= state.maintain(|store| store.sweep_fields(SLICE)) >= SLICE;
-        has_more |= match state.shared.expiry_mode() {
+        has_more |= match mode {
             ExpiryMode::Ordered => {
                 self.round += state.maintain(|store| store.sweep_ordered(SLICE));
                 self.end_round(state).removed == SLICE
@@ -156,7 +172,8 @@ impl Sweeper {
             engine.janitor.ask(Chore::Trim);
         }
         let sweep = match state.shared.expiry_mode() {
-            _ if !state.shared.removes_due_keys() => None,
+            _ if !state.shared.sweeps() => None,
+            _ if self.mode != Some(state.shared.expiry_mode()) => Some(state.shared.now()),
             ExpiryMode::Ordered => state.store.next_deadline(),
             ExpiryMode::Sampled => Some(self.next_sweep(state)),
         };

@@ -18,6 +18,7 @@ impl Shared {
     fn tell_waiters(&mut self, db: usize, key: &[u8]) {
         self.watching.key_modified(&mut self.clients, db, key);
         self.blocking.key_modified(db, key);
+        self.migrations.key_modified(db, key);
     }
 
     /// Call before the contents of `db` are replaced by a database of `incoming`, or by nothing.
@@ -32,7 +33,8 @@ impl Shared {
             let key = Key::new(key);
             store.holds(db, key) || incoming.is_some_and(|(store, db)| store.holds(db, key))
         };
-        let depended_on = self.watching.keys().chain(self.blocking.keys());
+        let depended_on =
+            self.watching.keys().chain(self.blocking.keys()).chain(self.migrations.keys());
         let affected: Vec<_> = depended_on.filter(is_affected).map(<[u8]>::to_vec).collect();
         for key in affected {
             self.tell_waiters(db, &key);

@@ -12,6 +12,7 @@ mod journal;
 mod keyspace_events;
 mod latency;
 mod memory;
+mod migrations;
 mod monitors;
 mod notices;
 mod output;
@@ -36,6 +37,7 @@ pub use clients::{ClientId, Clients};
 pub use histogram::Histogram;
 pub use journal::Journal;
 pub use latency::History;
+pub use migrations::{Migration, MigrationTarget};
 pub use output::{OutputLimit, SoftLimitTimer};
 pub use pause::PauseMode;
 pub use pubsub::{ChannelKind, PubSub};
@@ -55,12 +57,14 @@ use crate::sys::Headroom;
 use acl::Acl;
 use blocking::Blocking;
 use latency::LatencyMonitor;
+use migrations::Migrations;
 use pause::Pause;
 use persistence::Persistence;
 use replication::Replication;
 use scripting::Scripting;
 use std::collections::BTreeSet;
 use std::sync::Arc;
+use std::time::Duration;
 use tracking::Tracking;
 use wakeups::Signals;
 use watching::Watching;
@@ -86,6 +90,7 @@ pub struct Shared {
     watching: Watching,
     blocking: Blocking,
     tracking: Tracking,
+    migrations: Migrations,
     pause: Pause,
     monitors: BTreeSet<ClientId>,
     stats: Stats,
@@ -99,6 +104,8 @@ pub struct Shared {
     headroom: Headroom,
     /// Changes to the data since the server started.
     changes: u64,
+    /// False after `DEBUG SET-ACTIVE-EXPIRE 0`.
+    has_active_expiry: bool,
     /// A script is halfway, and has lent the state so that other clients can be told.
     is_busy: bool,
 }
@@ -118,13 +125,10 @@ impl State {
         Self { store: Store::new(1), shared }
     }
 
-    /// Moves on to the present. Time stands still while a script is halfway.
+    /// Moves on to the present.
     #[inline]
     pub fn read_clock(&mut self) {
-        if !self.shared.is_busy {
-            self.shared.now_us = self.shared.clock.now_us();
-            self.store.set_time(self.shared.now());
-        }
+        self.shared.read_clock(&mut self.store);
     }
 }
 
@@ -139,6 +143,7 @@ impl Shared {
             watching: Watching::default(),
             blocking: Blocking::default(),
             tracking: Tracking::default(),
+            migrations: Migrations::default(),
             pause: Pause::default(),
             monitors: BTreeSet::new(),
             stats,
@@ -151,12 +156,29 @@ impl Shared {
             signals: Signals::default(),
             headroom: Headroom::default(),
             changes: 0,
+            has_active_expiry: true,
             is_busy: false,
             config,
             logger,
             clock,
             now_us,
         }
+    }
+
+    /// Time stands still while a script is halfway.
+    #[inline]
+    fn read_clock(&mut self, store: &mut Store) {
+        if !self.is_busy {
+            self.now_us = self.clock.now_us();
+            store.set_time(self.now());
+        }
+    }
+
+    /// Moves the clock forward for good, and has every thread look at what is now due.
+    pub fn advance_clock(&mut self, store: &mut Store, by: Duration) {
+        self.clock.shift(by.as_micros().try_into().unwrap_or(i64::MAX));
+        self.read_clock(store);
+        self.wake_everyone();
     }
 
     /// Puts new settings in force.

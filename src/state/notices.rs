@@ -1,6 +1,6 @@
 //! The store's settings, and what becomes of the things that it does on its own.
 
-use super::{Shared, State};
+use super::{Shared, Signal, State};
 use crate::config::Events;
 use crate::limit::Limit;
 use crate::store::{Event, ExpiryMode, Limits, Notice, Store};
@@ -62,13 +62,31 @@ impl Shared {
         events.iter().for_each(|&(class, name)| self.notify(class, name, db, key));
     }
 
-    /// The mode in force.
+    /// The mode in force: the chosen one, or else ordered for as long as someone is told of expiry.
     #[inline]
     pub fn expiry_mode(&self) -> ExpiryMode {
-        self.config.expiry_mode
+        let is_on = |flag| self.config.notify_keyspace_events.contains(flag);
+        let has_channel = is_on(Events::KEYSPACE) || is_on(Events::KEYEVENT);
+        let announces = has_channel && (is_on(Events::EXPIRED) || is_on(Events::HASH));
+        if (announces || self.is_tracking_anyone()) && !self.config.expiry_mode_is_chosen {
+            ExpiryMode::Ordered
+        } else {
+            self.config.expiry_mode
+        }
     }
 
-    pub(super) fn configure_store(&self, store: &mut Store) {
+    /// Whether the sweeper removes dead keys now, rather than leave them to the next lookup.
+    pub fn sweeps(&self) -> bool {
+        self.has_active_expiry && self.removes_due_keys()
+    }
+
+    pub fn set_active_expiry(&mut self, is_on: bool) {
+        self.has_active_expiry = is_on;
+        self.signal(Signal::Sweeper);
+    }
+
+    /// Call it also when [`Shared::expiry_mode`] has changed.
+    pub fn configure_store(&self, store: &mut Store) {
         let config = &self.config;
         let limits = Limits {
             keys: Limit::new(config.maxkeys),

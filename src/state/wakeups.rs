@@ -10,12 +10,14 @@ pub enum Signal {
     Sweeper,
     Saver,
     Replication,
+    Migration,
     /// The thread that accepts connections and carries out a shutdown.
     Supervisor,
 }
 
 impl Signal {
-    pub const ALL: [Self; 4] = [Self::Sweeper, Self::Saver, Self::Replication, Self::Supervisor];
+    pub const ALL: [Self; 5] =
+        [Self::Sweeper, Self::Saver, Self::Replication, Self::Migration, Self::Supervisor];
 }
 
 #[derive(Default)]

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import partial
 
 from comparison import table
-from comparison.dialogues import DIALOGUES, check_dialogue
+from comparison.dialogues import DIALOGUES, NEWER_DIALOGUES, check_dialogue
 from comparison.pair import Servers
 from comparison.search import SUBJECTS, search
 from lib import REDIS, SEVERAL_THREADS, Server, logs_on_failure, run_checks
@@ -34,18 +34,17 @@ def main() -> None:
     options = parser.parse_args()
     os.environ["LC_ALL"] = "C"  # Redis's SORT ALPHA follows the locale.
 
-    paired: dict[str, Callable[[Servers], None]] = {
-        "table: every command is compared or exempt": table.check_coverage,
-        "table: arity, flags and key positions": table.check_rows,
-        "table: COMMAND GETKEYS": partial(table.check_key_positions, seed=options.seed),
+    mayfly, seed = options.mayfly, options.seed
+    checks: dict[str, Callable[[], None]] = {
+        "table: every command is compared or exempt": partial(table.check_coverage, mayfly),
+        "table: flags, categories and key specifications": partial(table.check_rows, mayfly),
+        "table: COMMAND GETKEYSANDFLAGS": partial(table.check_keys_and_flags, mayfly, seed),
     }
     for name in SUBJECTS:
-        paired[f"random: {name}"] = partial(
-            search, name=name, seed=options.seed, sequences=options.sequences
-        )
-    checks = {name: partial(on_new_servers, options.mayfly, run) for name, run in paired.items()}
-    for title in DIALOGUES:
-        checks[f"dialogue: {title}"] = partial(check_dialogue, options.mayfly, title)
+        run = partial(search, name=name, seed=seed, sequences=options.sequences)
+        checks[f"random: {name}"] = partial(on_new_servers, mayfly, run)
+    for title in DIALOGUES | NEWER_DIALOGUES:
+        checks[f"dialogue: {title}"] = partial(check_dialogue, mayfly, title)
     run_checks({name: check for name, check in checks.items() if options.only in name})
 
 

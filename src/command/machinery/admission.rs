@@ -6,6 +6,7 @@ use super::flags::*;
 use super::origin::Origin;
 use super::table::Listed;
 use super::{eviction, permissions};
+use crate::config::DebugAccess;
 use crate::state::{Client, ClientId, Role, Shared, State, Wait};
 use crate::store::Store;
 use crate::sys::memory_bound::MemoryBound;
@@ -38,9 +39,12 @@ pub fn admit(
     if origin.is_replayed() {
         return Ok(admission);
     }
+    if flags.has(PROTECTED) {
+        check_debug_is_enabled(&state.shared, id)?;
+    }
     permissions::check(&mut state.shared, id, origin, command, args)?;
     check(&state.shared, &state.shared.clients()[id], command, flags)?;
-    if must_wait(&state.shared, id, flags) {
+    if must_wait(&state.shared, id, flags) || writes_leaving_key(&state.shared, id, command, args) {
         state.shared.park(id, Wait::Postponed, None);
         return Ok(Admission::Defer);
     }
@@ -121,6 +125,26 @@ fn must_wait(shared: &Shared, id: ClientId, flags: Flags) -> bool {
         shared.reads_are_paused()
     };
     is_paused && shared.clients()[id].role() != Role::Replica
+}
+
+/// A write to a key that MIGRATE is sending would be lost when the key is removed.
+#[inline]
+fn writes_leaving_key(shared: &Shared, id: ClientId, command: &Listed, args: Args) -> bool {
+    if !shared.has_leaving_keys() || command.has(READONLY) {
+        return false;
+    }
+    let (db, keys) = (shared.clients()[id].db(), command.keys_in(args).unwrap_or_default());
+    keys.iter().any(|key| shared.is_leaving(db, args.get(key.position)))
+}
+
+fn check_debug_is_enabled(shared: &Shared, id: ClientId) -> Result {
+    match shared.config().enable_debug_command {
+        DebugAccess::Yes => Ok(()),
+        DebugAccess::Local if !shared.clients()[id].peer().is_remote() => Ok(()),
+        _ => Err(Error::new(
+            "DEBUG command not allowed. If the enable-debug-command option is set to \"local\", you can run it from a local connection, otherwise you need to set this option in the configuration file, and then restart the server.",
+        )),
+    }
 }
 
 #[inline]

@@ -3,7 +3,7 @@
 use crate::command::machinery::table;
 use crate::command::prelude::*;
 use crate::state::{ChannelKind, Client, CommandStats, Counter, Role, Shared};
-use crate::store::Store;
+use crate::store::{ExpiryMode, Store};
 use crate::sys::process;
 use std::fmt::{Display, Write};
 use std::time::Duration;
@@ -73,7 +73,8 @@ fn server(_: &Store, shared: &mut Shared, field: Field) {
     field("executable", &std::env::current_exe().unwrap_or_default().display());
     field("config_file", &config.file.clone().unwrap_or_default().display());
     field("threads", &config.threads);
-    field("expiry_mode", &String::from_utf8_lossy(&config.get("expiry-mode").unwrap_or_default()));
+    let is_ordered = shared.expiry_mode() == ExpiryMode::Ordered;
+    field("expiry_mode", if is_ordered { &"ordered" } else { &"sampled" });
 }
 
 fn clients(_: &Store, shared: &mut Shared, field: Field) {

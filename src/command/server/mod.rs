@@ -5,12 +5,14 @@ mod client;
 mod config;
 mod connection;
 mod databases;
+mod debug;
 mod diagnostics;
 mod info;
 mod introspection;
 mod latency;
 mod lolwut;
 mod memory;
+mod migrate;
 mod persistence;
 mod pubsub;
 mod replication;
@@ -25,6 +27,6 @@ pub const FAMILIES: &[&[Family]] = &[
     acl::FAMILIES,
     &[databases::FAMILY, shutdown::FAMILY, info::FAMILY, config::FAMILY],
     &[introspection::FAMILY, diagnostics::FAMILY, latency::FAMILY, memory::FAMILY],
-    &[replication::FAMILY, persistence::FAMILY, lolwut::FAMILY],
+    &[replication::FAMILY, persistence::FAMILY, migrate::FAMILY, debug::FAMILY, lolwut::FAMILY],
     standalone::FAMILIES,
 ];

@@ -77,7 +77,7 @@ pub fn confirm_flush(call: &mut Call) {
     call.reply.ok();
 }
 
-fn answer_after_snapshot(call: &mut Call, purpose: Purpose) {
+pub fn answer_after_snapshot(call: &mut Call, purpose: Purpose) {
     call.shared.schedule_snapshot_for(call.id, purpose);
     call.park(Wait::Task, None);
 }

@@ -3,7 +3,7 @@
 import re
 import shlex
 
-from lib import REDIS, SEVERAL_THREADS, Frame, Server, encode, expect
+from lib import REDIS, SEVERAL_THREADS, Frame, Server, encode, expect, redis8, valkey9
 
 from .pair import Pair, Servers
 from .replies import form
@@ -188,7 +188,6 @@ COMMAND COUNT # form
 COMMAND INFO no-such-command
 COMMAND DOCS no-such-command
 COMMAND GETKEYS PING
-COMMAND GETKEYS GET
 COMMAND GETKEYS GET a b
 COMMAND GETKEYS no-such-command a
 COMMAND NOTHING
@@ -214,19 +213,141 @@ SHUTDOWN ABORT
 SHUTDOWN NOSAVE # silent closes
 """
 
-DIALOGUES = {
-    title: lines
-    for title, *lines in (part.strip().splitlines() for part in _TEXT.split("\n== ")[1:])
-}
+# What Redis 7.0 lacks, or Mayfly's first release did. These are compared with Redis 8.2.
+_NEWER_TEXT = """
+== client tracking
+CLIENT GETREDIR
+CLIENT TRACKINGINFO
+CLIENT CACHING yes
+CLIENT TRACKING maybe
+CLIENT TRACKING on nonsense
+CLIENT TRACKING on REDIRECT 999999
+CLIENT TRACKING on REDIRECT nobody
+CLIENT TRACKING on PREFIX a
+CLIENT TRACKING on BCAST OPTIN
+CLIENT TRACKING on OPTIN OPTOUT
+CLIENT TRACKING on BCAST PREFIX ab PREFIX a
+CLIENT TRACKING on OPTIN NOLOOP
+CLIENT TRACKING on OPTOUT
+CLIENT TRACKING on BCAST
+CLIENT CACHING no
+CLIENT CACHING perhaps
+CLIENT CACHING yes
+CLIENT TRACKINGINFO
+PING
+CLIENT TRACKINGINFO
+CLIENT GETREDIR
+CLIENT TRACKING off
+CLIENT TRACKING on BCAST PREFIX b PREFIX a
+CLIENT TRACKING on BCAST PREFIX abc
+CLIENT TRACKING on
+CLIENT TRACKINGINFO
+RESET
+CLIENT TRACKINGINFO
+
+== invalidations
+HELLO 3 # other form
+CLIENT TRACKING on # other
+MGET a b # other
+SET a 1 # feed
+SET a 2
+MSET a 3 b 3 # feed
+FLUSHALL # feed
+CLIENT TRACKING off # other
+CLIENT TRACKING on BCAST PREFIX user: # other
+MSET user:2 a user:1 b other c # feed
+
+== switches of a connection
+CLIENT NO-EVICT on
+CLIENT NO-EVICT maybe
+CLIENT NO-TOUCH on
+CLIENT NO-TOUCH maybe
+CLIENT KILL MAXAGE 1000
+CLIENT KILL MAXAGE 0
+CLIENT KILL MAXAGE old
+CLIENT PAUSE -1
+CLIENT PAUSE soon
+CLIENT PAUSE 1 reads
+CLIENT PAUSE 1 ALL WRITE
+CLIENT PAUSE 100000 WRITE
+SET k v # other silent
+GET k
+CLIENT UNPAUSE # feed
+GET k
+
+== what operators ask
+LATENCY LATEST
+LATENCY HISTORY command
+LATENCY GRAPH command
+LATENCY RESET
+LATENCY HISTOGRAM no-such-command
+LATENCY DOCTOR # form
+MEMORY DOCTOR # form
+MEMORY PURGE
+LOLWUT # form
+LOLWUT VERSION none
+MODULE NOTHING
+DEBUG SLEEP 0
+CLUSTER INFO
+CLUSTER KEYSLOT
+CLUSTER NOTHING
+READONLY
+READWRITE
+ASKING
+RESTORE-ASKING k 0 nonsense
+
+== migrating nothing
+MIGRATE 127.0.0.1 1 absent 0 0
+MIGRATE 127.0.0.1 1 absent zero 0
+MIGRATE 127.0.0.1 1 absent 0 soon
+MIGRATE 127.0.0.1 1 absent 0 0 KEYS other
+MIGRATE 127.0.0.1 1 "" 0 0 AUTH2 user
+MIGRATE 127.0.0.1 1 "" 0 0 COPY REPLACE KEYS absent other
+COMMAND GETKEYSANDFLAGS MIGRATE 127.0.0.1 1 "" 0 0 AUTH keys KEYS a b
+COMMAND GETKEYSANDFLAGS MIGRATE 127.0.0.1 1 a 0 0
+COMMAND GETKEYS GET
+"""
+
+# These are compared with Valkey 9.1.
+_VALKEY_TEXT = """
+== conditional writes
+SET k a IFEQ b
+SET k b
+SET k a IFEQ b GET
+SET k c IFEQ b
+SET k c IFEQ a NX
+DELIFEQ k b
+DELIFEQ k a
+MSETEX 2 a 1 b 2 NX EX 1000
+MSETEX 2 a 1 c 2 NX
+MSETEX 1 a 3 XX KEEPTTL
+MSETEX 3 a 1
+MSETEX 0 a 1
+TTL a
+RPUSH l x
+DELIFEQ l x
+"""
+
+
+def _parse(text: str) -> dict[str, list[str]]:
+    parts = (part.strip().splitlines() for part in text.split("\n== ")[1:])
+    return {title: lines for title, *lines in parts}
+
+
+DIALOGUES = _parse(_TEXT)
+VALKEY_DIALOGUES = _parse(_VALKEY_TEXT)
+NEWER_DIALOGUES = _parse(_NEWER_TEXT) | VALKEY_DIALOGUES
 
 
 def check_dialogue(mayfly: str, title: str) -> None:
+    lines = (DIALOGUES | NEWER_DIALOGUES)[title]
+    peer = REDIS if title in DIALOGUES else valkey9() if title in VALKEY_DIALOGUES else redis8()
     wrong = []
     for protocol in (2, 3):
-        with Server(REDIS) as first, Server(mayfly, *SEVERAL_THREADS) as second:
+        with Server(peer) as first, Server(mayfly, *SEVERAL_THREADS) as second:
             servers = Servers(first, second)
             main, other = Pair(servers, protocol), Pair(servers, protocol)
-            for line in DIALOGUES[title]:
+            for line in lines:
                 redis, ours = _say(line, main, other)
                 if redis != ours:
                     wrong += [f"  RESP{protocol}: {line}\n    Redis:  {redis}\n    Mayfly: {ours}"]

@@ -1,12 +1,19 @@
-"""Compares the command tables, and makes sure that no command escapes the comparison."""
+"""Compares the command tables, and makes sure that no command escapes every comparison."""
 
+import re
+from pathlib import Path
 from typing import Any
 
-from lib import Client, expect
+from lib import Client, Server, expect, redis8, valkey9
 from traffic import DATA, FAMILIES, PUBSUB, Generator, names_in
 
-from .dialogues import DIALOGUES
+from .dialogues import DIALOGUES, NEWER_DIALOGUES
 from .pair import Pair, Servers, show
+
+INTEROP = Path(__file__).parent.parent
+
+# Commands that another check compares with a peer: the files of that check must send them.
+COMPARED_ELSEWHERE = ("newer_types/*.py", "field_expiry.py", "acl.py", "lua_*.py", "failovers.py")
 
 EXEMPT = {
     "bgrewriteaof": "works in the background on files of Mayfly's own; see `cargo test`",
@@ -17,54 +24,78 @@ EXEMPT = {
     "sync": "turns the connection into a stream; see replication.py",
 }
 
-
-# Mayfly has no scripts, answers nobody while it loads, and keeps its logs' rules out of the table.
-FLAGS_LEFT_OUT = {
-    *(b"noscript", b"allow_busy", b"loading", b"no_async_loading"),
-    *(b"skip_monitor", b"skip_slowlog"),
+LEFT_OUT = {
+    *("module|load", "module|loadex", "module|unload", "script|debug"),
+    *("pfdebug", "pfselftest"),
 }
+"""What Redis 8.2 has and Mayfly lacks: loading modules, the debugger and its own internals."""
+
+ONLY_IN_VALKEY = {"delifeq", "msetex"}
 
 
-def check_coverage(servers: Servers) -> None:
+def check_coverage(mayfly: str) -> None:
     covered = names_in([*PUBSUB, *(t for templates in FAMILIES.values() for t in templates)])
-    for dialogue in DIALOGUES.values():
+    for dialogue in (*DIALOGUES.values(), *NEWER_DIALOGUES.values()):
         covered |= {line.split()[0].lower() for line in dialogue}
-    with servers.mayfly.client() as client:
+    for path in (path for pattern in COMPARED_ELSEWHERE for path in INTEROP.glob(pattern)):
+        covered |= {word.lower() for word in re.findall(r"\b[A-Z][A-Z_-]+\b", path.read_text())}
+    with Server(mayfly) as server, server.client() as client:
         listed = {row[0].decode() for row in client.call("COMMAND")}
     missing = listed - covered - EXEMPT.keys()
     expect(not missing, f"neither compared nor exempt: {sorted(missing)}")
-    needless = EXEMPT.keys() - (listed - covered)
-    expect(not needless, f"exempt, yet compared or unknown to Mayfly: {sorted(needless)}")
+    unknown = EXEMPT.keys() - listed
+    expect(not unknown, f"exempt, yet unknown to Mayfly: {sorted(unknown)}")
 
 
-def _rows(client: Client) -> dict[bytes, Any]:
-    """Arity, flags, first key, last key and key step of each command and subcommand."""
-    commands = client.call("COMMAND")
-    rows = [*commands, *(row for command in commands for row in command[9])]
-    return {row[0]: (row[1], sorted(set(row[2]) - FLAGS_LEFT_OUT), *row[3:6]) for row in rows}
+def _without_notes(spec: list[Any]) -> dict[bytes, Any]:
+    pairs = zip(spec[::2], spec[1::2], strict=True)
+    return {name: value for name, value in pairs if name != b"notes"}
 
 
-def check_rows(servers: Servers) -> None:
-    with servers.redis.client() as first, servers.mayfly.client() as second:
-        redis, mayfly = _rows(first), _rows(second)
-    # KEYS may go without a pattern, and CLIENT SETINFO is from a later Redis.
-    redis[b"keys"] = (-1, *redis[b"keys"][1:])
-    mayfly.pop(b"client|setinfo", None)
-    wrong = [
-        f"  {name.decode()}: Redis {redis.get(name)}, Mayfly {row}"
-        for name, row in sorted(mayfly.items())
-        if row != redis.get(name)
+def _rows(client: Client) -> dict[str, dict[str, Any]]:
+    """All that COMMAND says of each command and subcommand, but for tips and notes."""
+    commands = [row for row in client.call("COMMAND") if b"module" not in row[2]]
+    return {
+        row[0].decode(): {
+            "arity": row[1],
+            "flags": row[2],
+            "key positions": row[3:6],
+            "ACL categories": row[6],
+            "key specifications": [_without_notes(spec) for spec in row[8]],
+        }
+        for row in (*commands, *(row for command in commands for row in command[9]))
+    }
+
+
+def _rows_of(binary: str) -> dict[str, dict[str, Any]]:
+    with Server(binary) as server, server.client() as client:
+        return _rows(client)
+
+
+def check_rows(mayfly: str) -> None:
+    ours, theirs, valkey = _rows_of(mayfly), _rows_of(redis8()), _rows_of(valkey9())
+    theirs = {name: row for name, row in theirs.items() if name not in LEFT_OUT}
+    theirs |= {name: valkey[name] for name in ONLY_IN_VALKEY}
+    theirs["keys"]["arity"] = -1  # KEYS may go without a pattern.
+    wrong = [f"  {name}: only one server has it" for name in sorted(ours.keys() ^ theirs.keys())]
+    wrong += [
+        f"  {name}, {part}: Redis {theirs[name][part]}, Mayfly {value}"
+        for name in sorted(ours.keys() & theirs.keys())
+        for part, value in ours[name].items()
+        if value != theirs[name][part]
     ]
     expect(not wrong, "\n".join(wrong))
 
 
-def check_key_positions(servers: Servers, seed: int) -> None:
-    generator, pair = Generator(f"{seed} keys"), Pair(servers)
-    wrong = {}
-    for template in DATA * 10:
-        command = generator.command(template)
-        redis, mayfly = pair.run("COMMAND", "GETKEYS", *command)
-        if redis != mayfly:
-            wrong[command[0]] = f"  {show(command):.200}: Redis {redis}, Mayfly {mayfly}"
-    pair.close()
+def check_keys_and_flags(mayfly: str, seed: int) -> None:
+    generator, wrong = Generator(f"{seed} keys"), {}
+    with Server(redis8()) as first, Server(mayfly) as second:
+        pair = Pair(Servers(first, second))
+        for template in DATA * 10:
+            command = generator.command(template)
+            for subcommand in ("GETKEYS", "GETKEYSANDFLAGS"):
+                redis, ours = pair.run("COMMAND", subcommand, *command)
+                if redis != ours:
+                    wrong[command[0]] = f"  {show(command):.200}: Redis {redis}, Mayfly {ours}"
+        pair.close()
     expect(not wrong, "\n".join(list(wrong.values())[:20]))

@@ -165,3 +165,24 @@ fn a_cache_that_obeys_invalidations_is_never_stale() {
         }
     }
 }
+
+#[test]
+fn expiry_is_ordered_while_someone_listens_unless_a_mode_was_chosen() {
+    let server = server(&[]);
+    let mut operator = connect(&server);
+    assert_eq!(operator.info("expiry_mode"), "sampled");
+    let reader = tracking(&server, "");
+    assert_eq!(operator.info("expiry_mode"), "ordered");
+    drop(reader);
+    eventually(|| operator.info("expiry_mode") == "sampled");
+
+    // Sampling would take hours to find the one dead key.
+    operator.run_all((0..20_000).map(|number| format!("SET lasting{number} v EX 100000")));
+    let settings = "CONFIG SET sweep-sample 1 sweep-frequency 1s notify-keyspace-events Ex";
+    operator.expect(&[(settings, "OK"), ("SET due v EX 10", "OK")]);
+    server.advance_clock(Duration::from_secs(10));
+    eventually(|| operator.number("expired_keys") == 1);
+
+    operator.expect(&[("CONFIG SET expiry-mode sampled", "OK")]);
+    assert_eq!(operator.info("expiry_mode"), "sampled");
+}

@@ -3,11 +3,13 @@
 mod caching;
 mod clients;
 mod connection_states;
+mod debug;
 mod embedding;
 mod expiry;
 mod keys;
 mod limits;
 mod linearizability;
+mod migrate;
 mod nonsense;
 mod operators;
 mod pause;
