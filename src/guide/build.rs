@@ -35,9 +35,10 @@ fn with_rustdoc_links(page: &str) -> io::Result<String> {
         let target = match file.rsplit_once('.') {
             _ if file.contains('/') => file.to_owned(),
             Some((name, "md")) => format!("crate::guide::{name}"),
-            Some((_, "png")) => {
+            Some((_, kind @ ("png" | "svg"))) => {
                 let picture = fs::read(Path::new(FOLDER).join(file))?;
-                format!("data:image/png;base64,{}", base64(&picture))
+                let subtype = if kind == "svg" { "svg+xml" } else { kind };
+                format!("data:image/{subtype};base64,{}", base64(&picture))
             }
             _ => file.to_owned(),
         };

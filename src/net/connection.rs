@@ -9,7 +9,7 @@ use crate::resp::{Limits, ProtocolError};
 use crate::state::{
     Class, ClientId, Closing, Counter, Gauges, Shared, SoftLimitTimer, Stats, Traffic,
 };
-use crate::sys::{Interest, socket};
+use crate::sys::{Interest, can_spare, socket};
 use std::io::{self, ErrorKind};
 use std::os::fd::{AsFd, AsRawFd, RawFd};
 use std::sync::Arc;
@@ -49,7 +49,8 @@ impl Complaint {
         match self {
             Self::TooMuchInput => "its requests passed client-query-buffer-limit",
             Self::TooMuchOutput => {
-                "its unread output passed client-output-buffer-limit or maxmemory-clients"
+                "its unread output passed client-output-buffer-limit, maxmemory-clients or the \
+                memory that is left"
             }
             Self::Unwatchable => "the system would not watch its socket",
         }
@@ -223,6 +224,10 @@ impl Connection {
     pub fn receive(&mut self, now: Instant, tally: &mut Tally) {
         if self.has_work() {
             return;
+        }
+        if self.fault.is_none() && !can_spare(self.session.parser.coming_growth()) {
+            self.fault =
+                Some(b"OOM the process has too little memory left for this request".into());
         }
         let (fd, wanted) = (self.stream.as_fd(), self.phase == Phase::Open && self.fault.is_none());
         let received = match wanted {

@@ -100,7 +100,7 @@ impl Supervisor {
                 continue;
             }
             self.engine.logger.notice("Shutting down");
-            self.let_replicas_catch_up()?;
+            self.wait_for_script_and_replicas()?;
             let committed = self.engine.lock_even_if_busy().shared.commit_to_shutdown();
             let Some(request) = committed else { continue };
             let Err(error) = durability::prepare_shutdown(&self.engine, request.save) else {
@@ -145,12 +145,14 @@ impl Supervisor {
     }
 
     /// Also returns when the shutdown is aborted, is made urgent or has waited long enough.
-    fn let_replicas_catch_up(&mut self) -> io::Result<()> {
+    fn wait_for_script_and_replicas(&mut self) -> io::Result<()> {
         let started = Instant::now();
         while let Some(request) = self.pending_shutdown() {
             let mut state = self.engine.lock_even_if_busy();
             let timeout = Duration::from_secs(state.shared.config().shutdown_timeout);
-            if request.now || started.elapsed() >= timeout || !state.shared.ask_lagging_replicas() {
+            let must_wait = state.shared.is_busy()
+                || started.elapsed() < timeout && state.shared.ask_lagging_replicas();
+            if request.now || !must_wait {
                 break;
             }
             drop(state);

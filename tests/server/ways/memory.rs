@@ -1,6 +1,8 @@
 //! The real program under a cap on its memory.
 
+use super::dial;
 use crate::support::{Process, Scratch, Talk, eventually};
+use std::io::{BufRead, BufReader, Write};
 
 /// Beyond what an idle server takes, which differs much between builds.
 const ROOM_MB: u64 = 72;
@@ -105,7 +107,7 @@ fn a_script_is_refused_before_its_first_write_and_a_greedy_one_is_stopped() {
 }
 
 #[test]
-fn a_reply_that_does_not_fit_costs_only_its_connection() {
+fn a_request_or_reply_that_does_not_fit_costs_only_its_connection() {
     let folder = Scratch::new();
     let arguments = [&NO_FILES[..], &["--maxmemory-clients", "0"]].concat();
     let process = Process::start_after(&cap(ROOM_MB), folder.path(), &arguments);
@@ -114,6 +116,11 @@ fn a_reply_that_does_not_fit_costs_only_its_connection() {
     assert_eq!(talk.list("LRANGE list 0 9999").len(), 10_000);
     talk.send("LRANGE list 0 -1");
     assert!(talk.is_closed());
+    let mut large = dial(Some(process.address));
+    large.write_all(b"*2\r\n$4\r\nECHO\r\n$50000000\r\n").unwrap();
+    // The server may hang up before all of this is sent.
+    let _ = large.write_all(&vec![b'v'; 5_000_000]);
+    assert!(BufReader::new(large).lines().next().unwrap().unwrap().starts_with("-OOM"));
     process.connect().expect(&[("EXISTS list", "1")]);
 }
 
