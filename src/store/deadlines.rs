@@ -125,7 +125,10 @@ impl<Of: Subject> Deadlines<Of> {
     pub fn extend_order(&mut self, cells: &mut Cells, limit: u32) -> bool {
         for position in self.ordered..self.len().min(self.ordered.saturating_add(limit)) {
             self.ordered += 1;
-            self.settle(cells, position, self.items[position]);
+            // One that can stay costs no visit to its record.
+            if position > 0 && self.items[(position - 1) / FAN_OUT].at > self.items[position].at {
+                self.settle(cells, position, self.items[position]);
+            }
         }
         self.is_in_order()
     }

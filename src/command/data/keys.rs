@@ -81,6 +81,8 @@ fn exists(call: &mut Call, args: Args) -> Result {
 }
 
 fn touch(call: &mut Call, args: Args) -> Result {
+    // Even under CLIENT NO-TOUCH.
+    call.db.set_notes_uses(true);
     call.reply.count(args.keys_from(1).filter(|&key| call.db.read(key).is_some()).count());
     Ok(())
 }

@@ -75,7 +75,9 @@ impl<'a> Call<'a> {
         } else {
             DueKeys::Hide
         };
-        let mut db = store.database(shared.clients()[id].db(), due_keys);
+        let client = &shared.clients()[id];
+        let mut db = store.database(client.db(), due_keys);
+        db.set_notes_uses(!client.has_no_touch());
         eviction::apply_limits(&mut db, shared, origin, command.flags, args);
         let (effect, has_blocked) = (Effect::None, false);
         Self { db, shared, reply, id, command, origin, other_clients, effect, has_blocked }

@@ -54,12 +54,13 @@ pub struct Database<'a> {
     index: usize,
     due_keys: DueKeys,
     limits: Option<Enforcement>,
+    notes_uses: bool,
 }
 
 impl Store {
     #[inline]
     pub fn database(&mut self, index: usize, due_keys: DueKeys) -> Database<'_> {
-        Database { store: self, index, due_keys, limits: None }
+        Database { store: self, index, due_keys, limits: None, notes_uses: true }
     }
 }
 
@@ -73,6 +74,12 @@ impl Database<'_> {
     #[inline]
     pub fn select(&mut self, index: usize) {
         self.index = index;
+    }
+
+    /// Whether lookups count as uses of their keys, for eviction and idle times. At first they do.
+    #[inline]
+    pub fn set_notes_uses(&mut self, notes_uses: bool) {
+        self.notes_uses = notes_uses;
     }
 
     /// Unix milliseconds.
@@ -166,7 +173,7 @@ impl Database<'_> {
     #[inline(always)]
     fn find_and_use(&mut self, key: Key) -> Option<Slot> {
         let slot = self.find_and_pin(key)?;
-        Some(self.store.note_use(self.index, key.hash(), slot))
+        Some(if self.notes_uses { self.store.note_use(self.index, key.hash(), slot) } else { slot })
     }
 
     #[inline]

@@ -4,7 +4,7 @@
 //! with it, and [`Store::make_room`] evicts others once the command is over. The keys that must stay
 //! are those that the policy may not take, and those that the command has used, which are pinned.
 
-use super::{Database, Expiry, Refusal};
+use super::{Database, DueKeys, Expiry, Refusal};
 use crate::bytes::Bytes;
 use crate::store::key::Key;
 use crate::store::payload::Draft;
@@ -137,6 +137,12 @@ impl Database<'_> {
             }
         }
         Ok(())
+    }
+
+    /// Refuses a client more memory than the system would give the process, with or without limits.
+    pub(super) fn check_allocation(&self, bytes: usize) -> Result<(), Refusal> {
+        let is_replayed = self.due_keys == DueKeys::Keep;
+        if is_replayed || crate::sys::can_spare(bytes) { Ok(()) } else { Err(Refusal::OutOfMemory) }
     }
 
     /// Whether an edit might make a large collection of this size too large.

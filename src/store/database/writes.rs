@@ -14,6 +14,7 @@ use crate::store::snapshot::Change;
 use crate::store::tally::record_bytes;
 use crate::store::usage::{FIRST_FREQUENCY, MAX_IDLE_SECONDS, Usage};
 use crate::store::value::{Collection, Value};
+use std::sync::Arc;
 
 /// What a write does to the key's deadline.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -230,6 +231,8 @@ impl Database<'_> {
             }
             _ => (len - old_len, false),
         };
+        let is_copied = matches!(old, Some(Bytes::Shared(blob)) if Arc::strong_count(blob) > 1);
+        self.check_allocation(if is_copied { len } else { growth })?;
         self.check_room(Addition::bytes(growth))?;
         if let Some(slot) = slot.filter(|_| stays) {
             self.note_write();

@@ -142,3 +142,12 @@ fn a_move_that_is_refused_loses_nothing() {
         ("LLEN list", "2"),
     ]);
 }
+
+#[test]
+fn a_client_can_read_without_touching() {
+    let server = server(&[("maxkeys", "2")]);
+    let mut client = connect(&server);
+    client.expect(&[("MSET a 1 b 1", "OK"), ("CLIENT NO-TOUCH ON", "OK"), ("GET a", "1")]);
+    client.expect(&[("SET c 1", "OK"), ("TOUCH b", "1"), ("SET d 1", "OK")]);
+    assert_eq!(client.sorted("KEYS *"), ["b", "d"]);
+}

@@ -129,8 +129,10 @@ impl RandomWrites {
             "offset" if write.group != "generic" => {
                 LENGTHS.choose(&mut self.rng).unwrap().to_string()
             }
-            "seconds" | "ms" | "ttl" => "9000000".into(),
-            "unix-seconds" | "unix-ms" => "9000000000000".into(),
+            "seconds" | "ms" | "milliseconds" | "ttl" => "9000000".into(),
+            "unix-seconds" => "9000000000".into(),
+            "unix-ms" | "unix-milliseconds" => "9000000000000".into(),
+            "unit" => "km".into(),
             "timeout" => "0.001".into(),
             "type" => "u8".into(),
             "min" => "-inf".into(),
