@@ -1,5 +1,6 @@
 //! Tests over real sockets, in one binary to keep builds short.
 
+mod acl;
 mod core;
 mod data;
 mod disk;
