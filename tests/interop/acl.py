@@ -8,7 +8,7 @@ import random
 import re
 import sys
 
-from lib import Client, Frame, Server, expect, expect_equal, redis8, run_checks
+from lib import Client, Frame, Server, expect, expect_equal, redis8, run_checks, valkey9
 
 # fmt: off
 KEYWORDS = [
@@ -158,6 +158,16 @@ def comparable(reply: Frame) -> Frame:
     return reply._replace(text=text.replace(b"%RW~* ", b"~* "))
 
 
+def takes_every_name_of(peer: str, ours: Server) -> None:
+    """A file written for the peer must not stop Mayfly from starting."""
+    with Server(peer) as theirs, theirs.client() as their_client, ours.client() as client:
+        names = [*arities(their_client)]
+        names += ["@" + name.decode() for name in their_client.call("ACL", "CAT")]
+        replies = client.pipeline(["ACL", "SETUSER", "u", f"-{name}"] for name in names)
+    refused = [name for name, reply in zip(names, replies, strict=True) if reply != b"OK"]
+    expect_equal(refused, [], "names that no rule may hold")
+
+
 def main() -> None:
     binary, *numbers = sys.argv[1:]
     seed = int(numbers[0]) if numbers else 1
@@ -169,6 +179,8 @@ def main() -> None:
 
         run_checks(
             {
+                "Redis's names": lambda: takes_every_name_of(redis8(), ours),
+                "Valkey's names": lambda: takes_every_name_of(valkey9(), ours),
                 "categories": lambda: comparison(2).compare_categories(),
                 "random rules in RESP2": lambda: comparison(2).compare_users(users),
                 "random rules in RESP3": lambda: comparison(3).compare_users(users),

@@ -81,7 +81,9 @@ impl Row {
         let mut positions = Vec::new();
         for spec in &self.key_specs {
             let (begin, find) = (field(spec, "begin_search"), field(spec, "find_keys"));
-            if show(field(spec, "flags")).contains("not_key") || show(field(begin, "type")) != "index" {
+            if show(field(spec, "flags")).contains("not_key")
+                || show(field(begin, "type")) != "index"
+            {
                 continue;
             }
             let start = number(field(field(begin, "spec"), "index")) as usize;
@@ -107,7 +109,11 @@ impl Row {
             words.join(" ")
         });
         let is_mine = |line: &&str| line.split(' ').next() == Some(&self.name);
-        let by_keyword: Vec<_> = AFTER_KEYWORDS.into_iter().filter(is_mine).map(|line| line.replace("{peer}", &peer().join(" "))).collect();
+        let by_keyword: Vec<_> = AFTER_KEYWORDS
+            .into_iter()
+            .filter(is_mine)
+            .map(|line| line.replace("{peer}", &peer().join(" ")))
+            .collect();
         let is_positioned = |spec| show(field(field(spec, "begin_search"), "type")) == "index";
         let is_covered = self.key_specs.iter().all(is_positioned) || self.name == "sort_ro";
         assert!(is_covered || !by_keyword.is_empty(), "add {} to AFTER_KEYWORDS", self.name);
@@ -136,7 +142,14 @@ const AFTER_KEYWORDS: [&str; 14] = [
 /// Checks that `request`, which `rule` forbids, is refused directly, when it is queued, when its
 /// transaction runs, and in a script. `causes` are the texts for EXEC and for the others.
 #[track_caller]
-fn assert_refused(admin: &mut Talk, user: &mut Talk, row: &Row, request: &str, rule: &str, causes: [&str; 2]) {
+fn assert_refused(
+    admin: &mut Talk,
+    user: &mut Talk,
+    row: &Row,
+    request: &str,
+    rule: &str,
+    causes: [&str; 2],
+) {
     let [cause_in_exec, cause] = causes;
     admin.expect(&[("ACL SETUSER u allcommands allkeys allchannels", "OK")]);
     if row.can_be_queued() {
@@ -146,7 +159,10 @@ fn assert_refused(admin: &mut Talk, user: &mut Talk, row: &Row, request: &str, r
     let refusal = format!("-NOPERM {cause}");
     if row.can_be_queued() {
         let reply = user.ask("EXEC");
-        assert!(reply.starts_with("[-NOPERM") && reply.contains(cause_in_exec), "{request}: {reply}");
+        assert!(
+            reply.starts_with("[-NOPERM") && reply.contains(cause_in_exec),
+            "{request}: {reply}"
+        );
         user.expect(&[("MULTI", "OK"), (request, &refusal)]);
         assert!(user.ask("EXEC").starts_with("-EXECABORT"), "{request}");
     }
@@ -180,7 +196,14 @@ fn each_command_is_refused_for_each_key_that_the_user_lacks() {
     let mut tried = 0;
     for row in &rows(&mut admin) {
         for request in row.trespasses() {
-            assert_refused(&mut admin, &mut user, row, &request, "resetkeys ~mine ~STREAMS", causes);
+            assert_refused(
+                &mut admin,
+                &mut user,
+                row,
+                &request,
+                "resetkeys ~mine ~STREAMS",
+                causes,
+            );
             let explained = "User u has no permissions to access the 'theirs' key";
             admin.expect(&[(&format!("ACL DRYRUN u {request}"), explained)]);
             tried += 1;
@@ -197,11 +220,15 @@ fn no_write_is_allowed_on_keys_that_may_only_be_read() {
     admin.expect(&[("ACL SETUSER u +@all %R~*", "OK")]);
     for row in rows(&mut admin).iter().filter(|row| row.has("write")) {
         let (words, keys) = row.request();
-        // These write only with an option.
-        let only_reads = ["sort", "bitfield", "georadius", "georadiusbymember"];
+        // These write only with an option. PFDEBUG may re-encode a value, but Redis calls that a read.
+        let only_reads = ["sort", "bitfield", "georadius", "georadiusbymember", "pfdebug"];
         if !keys.is_empty() && !only_reads.contains(&&row.name[..]) {
             let verdict = admin.ask(&format!("ACL DRYRUN u {}", words.join(" ")));
-            assert_eq!(verdict, "User u has no permissions to access the 'mine' key", "{}", row.name);
+            assert_eq!(
+                verdict, "User u has no permissions to access the 'mine' key",
+                "{}",
+                row.name
+            );
         }
     }
 }
@@ -223,10 +250,13 @@ fn each_blocked_command_is_checked_again_when_it_is_woken() {
     ];
     let server = server(&[]);
     let mut admin = connect(&server);
-    for row in rows(&mut admin).iter().filter(|row| row.has("blocking") && !row.key_specs.is_empty()) {
+    for row in
+        rows(&mut admin).iter().filter(|row| row.has("blocking") && !row.key_specs.is_empty())
+    {
         let found = waits.iter().find(|(wait, _)| wait.split(' ').next() == Some(&row.name));
         let (wait, write) = found.unwrap_or_else(|| panic!("add a request for {}", row.name));
-        let no_command = format!("-NOPERM User u has no permissions to run the '{}' command", row.name);
+        let no_command =
+            format!("-NOPERM User u has no permissions to run the '{}' command", row.name);
         for (rule, refusal) in [("resetkeys", NO_KEY), ("nocommands", &no_command)] {
             admin.expect(&[("FLUSHALL", "OK")]);
             if *write == stream {

@@ -91,8 +91,15 @@ fn rules_about_what_only_redis_has_are_kept() {
 
 /// Users whose words are hard to write in a line of text.
 fn define_awkward_users(admin: &mut Talk) -> Vec<String> {
-    let odd: [&[u8]; 7] =
-        [b"ACL", b"SETUSER", "\"zoë\u{a0}".as_bytes(), b"~\xff\\\"*", b"~a)", b"(&it's ~\xfe)", b"(+get|\")"];
+    let odd: [&[u8]; 7] = [
+        b"ACL",
+        b"SETUSER",
+        "\"zoë\u{a0}".as_bytes(),
+        b"~\xff\\\"*",
+        b"~a)",
+        b"(&it's ~\xfe)",
+        b"(+get|\")",
+    ];
     assert_eq!(admin.0.call(odd).map(|reply| crate::support::show(&reply)).unwrap(), "OK");
     admin.expect(&[("ACL SETUSER app on >pw %R~* %W~* ~more +@read -keys (+set ~k) ()", "OK")]);
     admin.list("ACL LIST")
@@ -139,7 +146,8 @@ fn requirepass_is_never_lost_in_silence() {
     let folder = Scratch::new();
     let path = folder.path().join("users.acl");
     fs::write(&path, USERS).unwrap();
-    for setting in [("user", "default on nopass ~* &* +@all"), ("aclfile", path.to_str().unwrap())] {
+    for setting in [("user", "default on nopass ~* &* +@all"), ("aclfile", path.to_str().unwrap())]
+    {
         let server = server(&[setting, ("requirepass", "pw")]);
         connect(&server).expect(&[("PING", "-NOAUTH Authentication required."), ("AUTH pw", "OK")]);
     }

@@ -42,12 +42,17 @@ fn no_password_reaches_a_log_a_monitor_or_an_error() {
             seen.extend(lines.map(|line| talk.ask(line)));
         }
     }
-    seen.extend(["SLOWLOG GET -1", "ACL LOG 1000", "CLIENT LIST", "INFO all"].map(|line| admin.ask(line)));
+    seen.extend(
+        ["SLOWLOG GET -1", "ACL LOG 1000", "CLIENT LIST", "INFO all"].map(|line| admin.ask(line)),
+    );
     admin.expect(&[("ECHO end", "end")]);
-    seen.extend(std::iter::repeat_with(|| monitor.receive()).take_while(|line| !line.contains("\"end\"")));
+    seen.extend(
+        std::iter::repeat_with(|| monitor.receive()).take_while(|line| !line.contains("\"end\"")),
+    );
     seen.push(messages.text());
 
-    for witness in ["\"AUTH\" \"(redacted)\"", "[ACL SETUSER (redacted)", "reason auth", "Ready to"] {
+    for witness in ["\"AUTH\" \"(redacted)\"", "[ACL SETUSER (redacted)", "reason auth", "Ready to"]
+    {
         assert!(seen.iter().any(|text| text.contains(witness)), "{witness}");
     }
     for text in seen {

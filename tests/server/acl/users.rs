@@ -22,7 +22,8 @@ fn a_user_logs_in_with_any_of_its_passwords_while_it_is_on() {
         ("ACL WHOAMI", "default"),
     ]);
     admin.expect(&[("ACL SETUSER default off", "OK"), ("PING", "PONG")]);
-    connect(&server).expect(&[("PING", "-NOAUTH Authentication required."), ("AUTH app one", "OK")]);
+    connect(&server)
+        .expect(&[("PING", "-NOAUTH Authentication required."), ("AUTH app one", "OK")]);
 }
 
 #[test]
@@ -46,7 +47,8 @@ fn requirepass_is_the_default_users_password() {
 #[test]
 fn one_bad_rule_changes_nothing() {
     let server = server(&[]);
-    let error = "-ERR Error in ACL SETUSER modifier '-flushal': Unknown command or category name in ACL";
+    let error =
+        "-ERR Error in ACL SETUSER modifier '-flushal': Unknown command or category name in ACL";
     connect(&server).expect(&[
         ("ACL SETUSER default off -flushal", error),
         ("ACL SETUSER new on -flushal", error),
@@ -74,7 +76,9 @@ fn a_request_must_fit_one_selector() {
 fn the_patterns_of_sort_need_the_right_to_read_every_key() {
     let server = server(&[]);
     connect(&server).expect(&[("RPUSH list a", "1"), ("SET secret:a 7", "OK")]);
-    let denied = |option| format!("-ERR {option} option of SORT denied due to insufficient ACL permissions.");
+    let denied = |option| {
+        format!("-ERR {option} option of SORT denied due to insufficient ACL permissions.")
+    };
     for sort in ["SORT", "SORT_RO"] {
         log_in_new_user(&server, "u", "+@all ~list ~secret:* (+get ~*)").expect(&[
             (&format!("{sort} list BY nosort"), "[a]"),
@@ -90,7 +94,9 @@ fn the_patterns_of_sort_need_the_right_to_read_every_key() {
 fn only_subscribers_that_lose_a_channel_are_closed() {
     let server = server(&[]);
     let mut admin = connect(&server);
-    for (subscribe, name) in [("subscribe", "news:1"), ("ssubscribe", "news:1"), ("psubscribe", "news:*")] {
+    for (subscribe, name) in
+        [("subscribe", "news:1"), ("ssubscribe", "news:1"), ("psubscribe", "news:*")]
+    {
         let mut user = log_in_new_user(&server, "u", "+@all &news:*");
         user.expect(&[
             (&format!("{subscribe} {name} other"), NO_CHANNEL),
@@ -149,7 +155,9 @@ fn generated_passwords_differ_and_have_the_bits_asked_for() {
     let mut talk = connect(&server);
     let passwords = ["ACL GENPASS", "ACL GENPASS", "ACL GENPASS 5"].map(|line| talk.ask(line));
     assert_eq!(passwords.each_ref().map(String::len), [64, 64, 2]);
-    assert!(passwords[0] != passwords[1] && passwords.concat().bytes().all(|b| b.is_ascii_hexdigit()));
+    assert!(
+        passwords[0] != passwords[1] && passwords.concat().bytes().all(|b| b.is_ascii_hexdigit())
+    );
 }
 
 #[test]
@@ -189,7 +197,8 @@ fn a_script_can_ask_what_its_user_may_do() {
 
 #[test]
 fn a_replica_needs_three_commands_and_its_own_users_do_not_stop_the_stream() {
-    let primary = server(&[("user", "link on >pw +psync +replconf +ping"), ("requirepass", "main")]);
+    let primary =
+        server(&[("user", "link on >pw +psync +replconf +ping"), ("requirepass", "main")]);
     let replica = server(&[
         ("user", "default on nopass -@all"),
         ("user", "reader on nopass ~* +@all"),

@@ -69,7 +69,11 @@ fn each_binary_command_needs_its_right_and_key() {
         ] {
             admin.expect(&[(&format!("ACL SETUSER app {rules}"), "OK")]);
             let output = exchange(server.binary_addr(), &requests(&["auth app pw", request]));
-            assert_eq!(replies(&output)[1].1.starts_with(b"NOPERM"), is_refused, "{request} {rules}");
+            assert_eq!(
+                replies(&output)[1].1.starts_with(b"NOPERM"),
+                is_refused,
+                "{request} {rules}"
+            );
         }
     }
 }
