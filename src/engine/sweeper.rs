@@ -3,6 +3,7 @@
 
 use super::janitor::{Chore, WORTH_TRIMMING};
 use super::{Engine, durability};
+use crate::log::counted;
 use crate::state::{Signal, State};
 use crate::store::{ExpiryMode, Room, Swept};
 use std::time::{Duration, Instant};
@@ -143,14 +144,16 @@ impl Sweeper {
     fn report(&mut self, engine: &Engine, keys: usize) {
         if let Some((Swept { sampled, removed }, keys)) = self.finished.take() {
             engine.logger.debug(format_args!(
-                "Sweep round: sampled {sampled}, removed {removed}, {keys} keys left"
+                "Sweep round: sampled {sampled}, removed {removed}, {} left",
+                counted(keys, "key")
             ));
         }
         if self.summary_is_due() {
             let Swept { sampled, removed } = std::mem::take(&mut self.summary);
             let took = std::mem::take(&mut self.summary_work);
             engine.logger.notice(format_args!(
-                "Swept: sampled {sampled}, removed {removed}, {keys} keys left, took {took:.1?}"
+                "Swept: sampled {sampled}, removed {removed}, {} left, took {took:.1?}",
+                counted(keys, "key")
             ));
             self.summarised_at = Some(Instant::now());
         }

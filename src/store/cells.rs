@@ -5,6 +5,7 @@
 //! never leaves a page pinned by one survivor, whichever keys go and however their sizes shift.
 
 use crate::sys::memory;
+use crate::sys::memory_bound::items_to_reserve;
 use rand::Rng;
 
 /// Names a cell: its chunk in the high bits, and its place in the chunk in the low ones.
@@ -325,7 +326,8 @@ impl Chunk {
         if self.first == 0 && len < SMALL_CHUNK_BYTES {
             self.bytes.reserve_exact(size.cell_bytes.max(len / 2));
         } else {
-            self.bytes.reserve_exact((size.cell_bytes << size.chunk_bits()) - len);
+            let cells = items_to_reserve(self.len(), (1 << size.chunk_bits()) - self.len());
+            self.bytes.reserve_exact(cells * size.cell_bytes);
             // `malloc` may have handed over pages that are resident from an earlier use.
             self.release_unused();
         }

@@ -1,6 +1,7 @@
 //! A dense array that grows without moving its items and shrinks as they go.
 
 use crate::sys::memory;
+use crate::sys::memory_bound::items_to_reserve;
 use std::ops::{Index, IndexMut};
 
 /// Items in a chunk. A chunk is only address space until its items are written.
@@ -51,7 +52,7 @@ impl<T> Slab<T> {
         if self.len < SMALL {
             chunk.reserve(1);
         } else {
-            chunk.reserve_exact(CHUNK - chunk.len());
+            chunk.reserve_exact(items_to_reserve(chunk.len(), CHUNK - chunk.len()));
             // A huge page is resident as a whole, which would be much for a short slab.
             if self.len >= CHUNK {
                 memory::prefer_huge_pages(chunk);

@@ -83,6 +83,19 @@ impl Display for MemoryBound {
     }
 }
 
+/// How many more items a vector of `len` should reserve, when it would like `wanted`. Address space
+/// that is not yet used is free, unless it is limited: then a vector grows a little at a time.
+pub fn items_to_reserve(len: usize, wanted: usize) -> usize {
+    const PARTS: usize = 8;
+    let is_limited =
+        |resource| soft_limit(resource).is_some_and(|bytes| bytes < isize::MAX as usize);
+    if is_limited(Resource::AddressSpace) || is_limited(Resource::Data) {
+        wanted.min(len / PARTS + 1)
+    } else {
+        wanted
+    }
+}
+
 fn page_bytes() -> Option<usize> {
     sysconf(SC_PAGESIZE).try_into().ok()
 }

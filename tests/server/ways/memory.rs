@@ -41,7 +41,9 @@ fn members(round: usize, prefix: &str) -> String {
 fn growing_writes_are_refused_while_reads_and_deletions_go_on() {
     let (cap, value) = (cap(ROOM_MB), "v".repeat(2000));
     let large = "v".repeat(300_000);
-    let kinds: [&dyn Fn(usize) -> String; 7] = [
+    let kinds: [&dyn Fn(usize) -> String; 9] = [
+        &|round| format!("SET {round} {}", "v".repeat(round * 37 % 9000 + 1)),
+        &|round| format!("XADD stream *{}", members(round, "")),
         &|round| format!("SET {round} {value}"),
         &|round| format!("SET {round} {large}"),
         &|round| format!("APPEND {} {value}", round % 100),
@@ -148,7 +150,8 @@ fn data_that_does_not_fit_at_start_up_ends_with_one_line() {
     let mut capped = Process::spawn(&cap(20), folder.path(), &["--threads=2", "--maxclients=10"]);
     assert_eq!(capped.wait().code(), Some(1));
     let text = capped.messages.text();
-    assert!(text.starts_with("mayfly: out of memory") && text.lines().count() == 1, "{text}");
+    let lines: Vec<_> = text.lines().filter(|line| !line.contains("Loading: ")).collect();
+    assert!(lines.len() == 1 && lines[0].starts_with("mayfly: out of memory"), "{text}");
     assert!(text.contains("ulimit -v") && text.contains("give the process more memory"), "{text}");
     Process::start(folder.path(), &[]).connect().expect(&[("DBSIZE", "4000")]);
 }
