@@ -104,7 +104,7 @@ impl Applier<'_> {
 
     /// One hold of the lock: the batch that is parsed, and more if the lock was hard to get.
     fn apply_batches(&mut self) -> Result<Checkpoint, Stop> {
-        let mut state = self.socket.lock()?;
+        let mut state = self.socket.lock_when_unpaused()?;
         let until =
             Instant::now() + (HOLD_PER_WAIT * self.socket.take_lock_wait()).min(LONGEST_HOLD);
         self.apply_batch(&mut state)?;

@@ -3,12 +3,15 @@
 use crate::engine::{Engine, Locked};
 use crate::persist::rdb::Writer;
 use crate::state::replication::FullSync;
+use crate::store::Slice;
 use crate::sys::memory_bound::MemoryBound;
-use std::io::{self, Write};
+use std::io::{self, BufWriter, Write};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-const PIECE_BYTES: usize = 256 * 1024;
+const PIECE_BYTES: usize = 1 << 20;
+/// The most slices of the keyspace that are copied under one hold of the lock.
+const MAX_SLICES: usize = 32;
 /// A replica with enough to read is looked at again after the one, and at last after the other.
 const FIRST_PAUSE: Duration = Duration::from_millis(1);
 const LONGEST_PAUSE: Duration = Duration::from_millis(10);
@@ -38,7 +41,7 @@ impl<'a> Sender<'a> {
         let marker = self.sync.announced.reads_until_marker.then(crate::hash::random_id);
         if let Some(marker) = &marker {
             self.write_all(format!("$EOF:{marker}\r\n").as_bytes())?;
-            self.write_snapshot(self)?;
+            self.write_snapshot(BufWriter::with_capacity(PIECE_BYTES, self))?;
         } else {
             let mut whole = Gatherer { sender: self, bytes: Vec::new(), spoke_at: Instant::now() };
             self.write_snapshot(&mut whole)?;
@@ -50,19 +53,36 @@ impl<'a> Sender<'a> {
     }
 
     fn write_snapshot(self, sink: impl Write) -> io::Result<()> {
-        let FullSync { announced, snapshot, libraries, point, options, .. } = self.sync;
+        let FullSync { announced, libraries, point, options, .. } = self.sync;
         let mut writer = Writer::start(sink, *options)?;
         writer.replication_point(point)?;
         if !announced.omits_functions {
             libraries.iter().try_for_each(|source| writer.function(source))?;
         }
         while !announced.omits_keys {
-            let Some(slice) = self.lock()?.store.snapshot_slice(snapshot) else { break };
-            for entry in slice.entries() {
+            let slices = self.next_slices()?;
+            if slices.is_empty() {
+                break;
+            }
+            for entry in slices.iter().flat_map(Slice::entries) {
                 writer.entry(entry.db, entry.key, entry.value, entry.deadline)?;
             }
         }
         writer.finish().map(drop)
+    }
+
+    /// One slice, and more for as long as the lock was waited for. With one for each turn, slow
+    /// commands could drag a full sync out until its stream passed the output limit.
+    fn next_slices(self) -> io::Result<Vec<Slice>> {
+        let (asked_at, mut state) = (Instant::now(), self.lock()?);
+        let (until, mut slices) = (Instant::now() + asked_at.elapsed(), Vec::new());
+        while let Some(slice) = state.store.snapshot_slice(&self.sync.snapshot) {
+            slices.push(slice);
+            if slices.len() == MAX_SLICES || Instant::now() >= until {
+                break;
+            }
+        }
+        Ok(slices)
     }
 
     /// Takes the lock, unless the full sync must end.

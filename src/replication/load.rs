@@ -52,7 +52,7 @@ pub fn full_sync(input: &mut Input, id: String, offset: u64) -> Result<(), Stop>
     let logger = &input.get_ref().engine().logger;
     let mut libraries = loader.compile_libraries(logger)?;
 
-    let (count, mut state) = (loader.keys.totals().keys, input.get_mut().lock()?);
+    let (count, mut state) = (loader.keys.totals().keys, input.get_mut().lock_when_unpaused()?);
     state.adopt_snapshot(loader.keys, ReplicationPoint { id, offset, db: loader.stream_db });
     std::mem::swap(&mut state.shared.scripting_mut().libraries, &mut libraries);
     durability::dataset_replaced(&mut state);

@@ -5,7 +5,7 @@ use crate::bytes::Rope;
 use crate::engine::{Engine, Locked};
 use crate::resp::{Parser, encode_request};
 use crate::state::replication::Address;
-use crate::state::{ClientId, Peer};
+use crate::state::{ClientId, Peer, Signal};
 use crate::sys::socket;
 use std::io::{self, BufRead, BufReader, ErrorKind, Read, Write};
 use std::net::{TcpStream, ToSocketAddrs};
@@ -92,6 +92,19 @@ impl<'a> PrimarySocket<'a> {
             acks.review(shared);
         }
         Ok(state)
+    }
+
+    /// [`Self::lock`], for a change to the data. The link is kept alive during a pause.
+    pub fn lock_when_unpaused(&mut self) -> io::Result<Locked<'a>> {
+        loop {
+            let state = self.lock()?;
+            if !state.shared.pauses_primary() {
+                return Ok(state);
+            }
+            drop(state.wait(Signal::Replication, POLL));
+            // The primary reads a blank line as a sign of life, and as nothing else.
+            self.stream.write_all(b"\n")?;
+        }
     }
 
     /// How long [`Self::lock`] has waited since the last call.

@@ -37,7 +37,7 @@ pub use found::Found;
 pub use key::{Hint, Key};
 pub use notices::{Event, Notice, Notices};
 pub use policy::{ExpiryMode, Policy};
-pub use snapshot::{Entry, Snapshot};
+pub use snapshot::{Entry, Slice, Snapshot};
 pub use value::{Collection, Kind, Large, Stored, Value, ValueRef};
 
 use cells::Slot;

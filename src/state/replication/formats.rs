@@ -124,6 +124,16 @@ impl Shared {
 
     /// For replicas that were taken on before the data outgrew them.
     pub(super) fn drop_outdated_replicas(&mut self, store: &Store) {
+        if !has_field_ttls(store) {
+            return;
+        }
+        for replica in self.replication.replicas.iter_mut().filter(|replica| !replica.is_vetted) {
+            replica.is_vetted = true;
+            let address = replica.address();
+            self.logger.warning(format_args!(
+                "Replica {address} does not state its version. It misses writes if it is too old: {REQUIREMENT}"
+            ));
+        }
         let clients: Vec<_> = self.replication.online().map(|replica| replica.client).collect();
         for client in clients {
             if let Some(reason) = self.why_too_old(store, client) {

@@ -3,7 +3,7 @@
 use super::replica::Stage;
 use super::{Announced, Replica, SyncCommand};
 use crate::bytes::{Blob, Bytes};
-use crate::persist::rdb::{ReplicationPoint, WriteOptions};
+use crate::persist::rdb::{Format, ReplicationPoint, WriteOptions};
 use crate::state::{Class, ClientId, Closing, Counter, Shared, Signal, State};
 use crate::store::{Snapshot, Store};
 use std::sync::Arc;
@@ -59,7 +59,8 @@ impl Shared {
             window: self.clients.output_limit(Class::Replica).safe_window().clamp(1, WINDOW),
         });
         self.stats.add(Counter::FullSyncs, 1);
-        let replica = Replica::new(client, &self.clients[client], command, point.offset);
+        let mut replica = Replica::new(client, &self.clients[client], command, point.offset);
+        replica.is_vetted |= format != Format::Redis70;
         self.add_replica(replica, "starts a full sync");
         self.signal(Signal::Replication);
         Ok(point)

@@ -161,6 +161,11 @@ impl Shared {
         self.is_replica() && !self.config.replica_serve_stale_data && !self.replication.link.is_up()
     }
 
+    /// CLIENT PAUSE promises data that stands still, so it holds up the primary's commands too.
+    pub fn pauses_primary(&self) -> bool {
+        self.pause.ends_at().is_some()
+    }
+
     /// The primary has answered `+CONTINUE`, perhaps with the id that the history now goes by.
     pub fn resume_following(&mut self, id: Option<&str>) {
         self.complete_failover();

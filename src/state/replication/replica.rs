@@ -68,6 +68,8 @@ pub struct Replica {
     pub(super) stage: Stage,
     /// The offset up to which the stream is in its output. `None` if it gets no stream.
     pub(super) fed: Option<u64>,
+    /// It has shown that it holds the TTLs of fields, or the operator has been told of the doubt.
+    pub(super) is_vetted: bool,
     address: Address,
     command: SyncCommand,
     /// The offsets that it has applied, and that it has synced to its AOF.
@@ -85,6 +87,7 @@ impl Replica {
             client: id,
             stage: Stage::Receiving { gathered_bytes: 0 },
             fed: Some(offset).filter(|_| !client.announced.wants_snapshot_only),
+            is_vetted: client.announced.version != Version::Unknown || client.announced.port == 0,
             address: client.listening_address(),
             command,
             acked: None,

@@ -65,6 +65,18 @@ fn a_replica_hides_a_dead_key_and_leaves_its_removal_to_the_primary() {
 }
 
 #[test]
+fn a_paused_replica_applies_nothing_until_the_pause_ends() {
+    let servers = [(); 2].map(|()| server(&[]));
+    let [mut primary, mut replica] = servers.each_ref().map(connect);
+    follow(&mut replica, servers[0].addr());
+    replica.expect(&[("CLIENT PAUSE 3600000 WRITE", "OK")]);
+    primary.expect(&[("SET k v", "OK"), ("WAIT 1 200", "0")]);
+    replica.expect(&[("GET k", "nil"), ("CLIENT UNPAUSE", "OK")]);
+    primary.expect(&[("WAIT 1 0", "1")]);
+    replica.expect(&[("GET k", "v")]);
+}
+
+#[test]
 fn writes_wait_for_enough_replicas() {
     let servers = [server(&[("min-replicas-to-write", "1")]), server(&[])];
     let [mut primary, mut replica] = servers.each_ref().map(connect);
