@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Replicates random writes between Mayfly and Redis, in every pairing, over a link that breaks."""
+"""Replicates random writes between Mayfly, Redis and Valkey, over a link that breaks."""
 
 import argparse
 import itertools
@@ -10,7 +10,6 @@ from functools import partial
 from lib import (
     REDIS,
     SEVERAL_THREADS,
-    Client,
     Keyspace,
     Server,
     differences,
@@ -18,17 +17,22 @@ from lib import (
     expect,
     expect_equal,
     logs_on_failure,
+    redis8,
     run_checks,
     run_program,
+    valkey9,
     wait_until,
 )
 from link import Link
-from traffic.writer import SHORT_LIFE_SECONDS, Writer
+from replicas import DISKLESS, is_linked, planned_failover, situations
+from replicas.writer import ReplicatedWriter
+from traffic.writer import SHORT_LIFE_SECONDS
 
 MEGABYTE = 2**20
 BACKLOG = 4 * MEGABYTE
 PRIMARY = ("--repl-backlog-size", str(BACKLOG), "--maxmemory-policy", "allkeys-lru")
-DISKLESS = ("--repl-diskless-sync", "yes", "--repl-diskless-sync-delay", "0")
+STRICT = ("--propagation-error-behavior", "panic")
+"""Otherwise a replica only logs a command that it cannot apply."""
 
 Recipe = tuple[str, ...]
 """A server's binary and flags."""
@@ -44,15 +48,13 @@ def settled_keyspace(server: Server) -> Keyspace:
     return dump_keyspace(server.port)
 
 
-def is_linked(replica: Client) -> bool:
-    return replica.info("replication")["master_link_status"] == "up"
-
-
 class Pairing:
     def __init__(self, primary: Server, link: Link, replica: Server, seed: str) -> None:
         self.primary, self.link, self.replica = primary, link, replica
         self.leader, self.follower = primary.client(), replica.client()
-        self.writer = Writer(primary.client(), seed)
+        self.writer = ReplicatedWriter(
+            primary.client(), seed, REDIS in (primary.binary, replica.binary)
+        )
         self.random = self.writer.random
 
     def statistic(self, name: str) -> int:
@@ -69,6 +71,11 @@ class Pairing:
         keyspace = settled_keyspace(self.primary)
         expect(len(keyspace) > 20, f"only {len(keyspace)} keys to compare {when}")
         expect_same(keyspace, self.replica, when)
+        libraries = [
+            {library[1]: library[-1] for library in client.call("FUNCTION", "LIST", "WITHCODE")}
+            for client in (self.follower, self.leader)
+        ]
+        expect_equal(libraries[0], libraries[1], f"the function libraries {when}")
         return keyspace
 
     def write_until(self, condition: Callable[[], object], what: str) -> None:
@@ -146,7 +153,7 @@ def check_pairing(leading: Recipe, following: Recipe, seed: str, rounds: int) ->
 
 def check_backup(mayfly: str, seed: str) -> None:
     with Server(mayfly) as server, server.client() as client:
-        Writer(client, seed).write(3000)
+        ReplicatedWriter(client, seed, is_for_redis_7=True).write(3000)
         keyspace = settled_keyspace(server)
         backup = server.scratch / "backup"
         backup.mkdir()
@@ -155,22 +162,6 @@ def check_backup(mayfly: str, seed: str) -> None:
         for binary in (REDIS, mayfly):
             with Server(binary, folder=backup) as restored:
                 expect_same(keyspace, restored, f"once {binary} has loaded the backup")
-
-
-def check_unknown_write(mayfly: str) -> None:
-    with Server(REDIS, *DISKLESS) as primary, Server(mayfly) as replica:
-        leader, follower = primary.client(), replica.client()
-        leader.call("SET", "before", 1)
-        follower.call("REPLICAOF", "127.0.0.1", primary.port)
-        wait_until(partial(is_linked, follower), "the first sync")
-        leader.pipeline([("XADD", "stream", "*", "field", "value"), ("SET", "after", 1)])
-        wait_until(lambda: not is_linked(follower), "replication to stop")
-        wait_until(lambda: "xadd" in replica.log().lower(), "the log to name the command")
-        expect(
-            "xadd" in follower.info("replication")["master_link_error"].lower(),
-            "INFO does not name the command",
-        )
-        expect_equal(follower.call("MGET", "before", "after"), [b"1", None], "the replica's keys")
 
 
 def main() -> None:
@@ -183,17 +174,22 @@ def main() -> None:
     mayfly = (options.mayfly, *SEVERAL_THREADS)
     pairings: dict[str, tuple[Recipe, Recipe]] = {
         "Mayfly to Mayfly": (mayfly, mayfly),
-        "Redis to Mayfly, by disk": ((REDIS, "--repl-diskless-sync", "no"), mayfly),
-        "Redis to Mayfly, diskless": ((REDIS, *DISKLESS), mayfly),
-        "Mayfly to Redis, by disk": (mayfly, (REDIS,)),
-        "Mayfly to Redis, diskless": (mayfly, (REDIS, "--repl-diskless-load", "swapdb")),
+        "Redis 7.0 to Mayfly, by disk": ((REDIS, "--repl-diskless-sync", "no"), mayfly),
+        "Redis 8.2 to Mayfly": ((redis8(), *DISKLESS), mayfly),
+        "Valkey 9.1 to Mayfly": ((valkey9(), *DISKLESS), mayfly),
+        "Mayfly to Redis 7.0, diskless": (
+            mayfly,
+            (REDIS, *STRICT, "--repl-diskless-load", "swapdb"),
+        ),
+        "Mayfly to Redis 8.2": (mayfly, (redis8(), *STRICT)),
+        "Mayfly to Valkey 9.1": (mayfly, (valkey9(), *STRICT)),
     }
     checks: dict[str, Callable[[], None]] = {
         name: partial(check_pairing, *recipes, f"{options.seed} {name}", options.rounds)
         for name, recipes in pairings.items()
     }
     checks["redis-cli --rdb"] = partial(check_backup, options.mayfly, options.seed)
-    checks["a write that Mayfly cannot apply"] = partial(check_unknown_write, options.mayfly)
+    checks |= situations.checks(options.mayfly) | planned_failover.checks(options.mayfly)
     run_checks({name: check for name, check in checks.items() if options.only in name})
 
 
