@@ -60,7 +60,10 @@ TIMED_WRITES = [
     "HGETEX <key> PX <soon> <fields>",
     *["HSETEX <key> <exists> PX <soon> <pairs>"] * 2,
 ]
+# No field may die here. Valkey logs writes that name dead fields as if those were alive, so that
+# even its own replicas come to differ.
 VALKEY_WRITES = [
+    "HGETEX <key> EX 5000 <fields>",
     "HSETEX <key> NX EX 5000 <pairs>",
     "HSETEX <key> XX <exists> <keep> <pairs>",
     "HSETEX <key> EX 1 EX 5000 <pairs>",
@@ -251,7 +254,7 @@ def main() -> None:
     for name, (primary, replica, templates) in {
         "Mayfly follows Mayfly": (mayfly, mayfly, timed),
         "Mayfly follows Redis 8.2": (redis8(), mayfly, timed),
-        "Mayfly follows Valkey 9.1": (valkey9(), mayfly, timed + VALKEY_WRITES),
+        "Mayfly follows Valkey 9.1": (valkey9(), mayfly, WRITES + VALKEY_WRITES),
         "Redis 8.2 follows Mayfly": (mayfly, redis8(), timed),
         "Valkey 9.1 follows Mayfly": (mayfly, valkey9(), timed),
         "Redis 7.0 follows Mayfly while no field has a TTL": (mayfly, REDIS, TIMELESS_WRITES),
