@@ -94,7 +94,7 @@ class Writer:
             case "<field>":
                 return f"f{self.random.randrange(8)}"
             case "<value>":  # The long one makes the hash large.
-                return "v" * 70 if self.random.random() < 0.01 else pick(["1", "2", "text"])
+                return "v" * 5000 if self.random.random() < 0.01 else pick(["1", "2", "text"])
             case "<fields>" | "<pairs>":
                 names = [f"f{number}" for number in self.random.sample(range(8), count)]
                 if word == "<pairs>":
@@ -251,11 +251,13 @@ def main() -> None:
         "NOVALUES and WITHSCORE": compare_newer_options,
     }
     checks = {name: partial(beside_redis, mayfly, check) for name, check in paired.items()}
+    # A Redis replica ignores an HPERSIST that reaches it after the deadline, whoever sent it.
+    without_persist = [template for template in timed if "persist" not in template.lower()]
     for name, (primary, replica, templates) in {
         "Mayfly follows Mayfly": (mayfly, mayfly, timed),
         "Mayfly follows Redis 8.2": (redis8(), mayfly, timed),
         "Mayfly follows Valkey 9.1": (valkey9(), mayfly, WRITES + VALKEY_WRITES),
-        "Redis 8.2 follows Mayfly": (mayfly, redis8(), timed),
+        "Redis 8.2 follows Mayfly": (mayfly, redis8(), without_persist),
         "Valkey 9.1 follows Mayfly": (mayfly, valkey9(), timed),
         "Redis 7.0 follows Mayfly while no field has a TTL": (mayfly, REDIS, TIMELESS_WRITES),
     }.items():

@@ -117,6 +117,7 @@ fn smove(call: &mut Call, args: Args) -> Result {
     }
     let present = present == Some(true);
     if present && source.bytes != destination.bytes {
+        call.db.check_room_for_key(destination)?;
         call.db.update(source, |set: &mut Set| set.remove(member))?;
         call.changed(Events::SET, "srem", source);
         add(call, destination, [member].into_iter())?;

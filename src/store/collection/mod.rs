@@ -25,10 +25,20 @@ pub use set::{LargeSet, Set, SetRef};
 pub use sorted_set::{LargeSortedSet, Scored, SortedSet, SortedSetRef};
 
 use super::allocation_size;
+use packed::PackedRef;
 use std::ops::Range;
 
-/// The longest field, value or member that a packed hash, set or sorted set holds.
-const MAX_PACKED_ITEM: usize = 64;
+/// The longest field, value or member that Redis packs. Clients may know the order of what it does.
+const SHORT_ITEM: usize = 64;
+/// A run of up to this many bytes takes items of any length.
+const SHORT_RUN: usize = 4096;
+
+/// Whether a packed hash, set or sorted set takes an item of these parts, if it has few enough.
+#[inline]
+fn suits_run(run: PackedRef, parts: Pieces) -> bool {
+    parts.iter().all(|part| part.len() <= SHORT_ITEM)
+        || run.byte_len() + total_len(parts) <= SHORT_RUN
+}
 
 /// An end of a list, or of a sorted set, whose lowest score is at the front.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

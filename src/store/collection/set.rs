@@ -3,7 +3,7 @@
 use super::form::{Form, FormRef, impl_collection};
 use super::packed::{PackedRef, Place};
 use super::table::{Position, Table};
-use super::{Either, MAX_PACKED_ITEM, shared_size};
+use super::{Either, shared_size, suits_run};
 use crate::hash::keyed;
 use crate::number::parse_integer;
 use rand::Rng;
@@ -151,7 +151,7 @@ impl LargeSet {
 /// Only a set of integers stays packed past `MAX_PACKED_STRINGS`.
 fn has_room(members: PackedRef, member: &[u8]) -> bool {
     match members.len() {
-        ..MAX_PACKED_STRINGS => member.len() <= MAX_PACKED_ITEM,
+        ..MAX_PACKED_STRINGS => suits_run(members, &[member]),
         MAX_PACKED_STRINGS => is_integer(member) && members.iter().all(is_integer),
         len => is_integer(member) && len < MAX_PACKED_INTEGERS,
     }

@@ -162,7 +162,14 @@ fn set_follows_its_model() {
 
 #[test]
 fn list_follows_its_model() {
-    for only_at_ends in [false, true] {
+    // Runs of one length, which segments keep only once, broken by others.
+    let mostly_alike = |number: usize| {
+        if number % 2000 < 2 { name(number) } else { format!("{number:9}").into_bytes() }
+    };
+    let namers: [fn(usize) -> Vec<u8>; 2] = [name, mostly_alike];
+    for (only_at_ends, name) in
+        [false, true].into_iter().flat_map(|ends| namers.map(|name| (ends, name)))
+    {
         exercise(
             |list: &mut List, model: &mut Vec<Vec<u8>>, rng, size, add| {
                 let len = model.len();

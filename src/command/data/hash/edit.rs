@@ -42,17 +42,9 @@ pub fn edit_fields<'n, R>(
         }
     };
     if !expired.is_empty() {
-        report_expired(call, key, &expired);
+        call.db.note_expired_fields(key, &expired);
     }
     Ok(result)
-}
-
-fn report_expired(call: &mut Call, key: Key, names: &[&[u8]]) {
-    call.notify(Events::HASH, "hexpired", key);
-    let words = [&b"HDEL"[..], key.bytes].into_iter().chain(names.iter().copied());
-    let words: Vec<Bytes> = words.map(Bytes::Plain).collect();
-    call.shared.journal_mut().record(call.db.index(), words.iter().copied());
-    call.shared.key_modified(call.db.index(), &key, None);
 }
 
 /// What a command does to fields, other than setting their values.

@@ -12,7 +12,7 @@ pub use large::LargeHash;
 
 use super::form::{Form, FormRef, impl_collection};
 use super::packed::{Packed, PackedRef, Place};
-use super::{Either, MAX_PACKED_ITEM, same_bytes};
+use super::{Either, SHORT_ITEM, same_bytes, suits_run};
 use rand::Rng;
 use std::iter::repeat_with;
 use std::sync::Arc;
@@ -59,7 +59,9 @@ impl<'a> HashRef<'a> {
 
     /// What Redis would call the encoding of this hash.
     pub fn encoding(self) -> &'static str {
+        let is_long = |(name, value): (&[u8], &[u8])| name.len().max(value.len()) > SHORT_ITEM;
         match self.form {
+            FormRef::Packed(_) if self.iter().any(is_long) => "hashtable",
             FormRef::Packed(items) if items.is_flagged() => "listpackex",
             FormRef::Packed(_) => "listpack",
             FormRef::Large(_) => "hashtable",
@@ -169,7 +171,7 @@ impl Hash {
         };
         let place = find(items.view(), name).map(|(place, _)| place);
         let has_room = place.is_some() || items.view().len() < MAX_PACKED_FIELDS;
-        if !has_room || name.len().max(value.len()) > MAX_PACKED_ITEM {
+        if !has_room || !suits_run(items.view(), &[name, value]) {
             let fields = items.view().iter().map(Field::decode).chain([field]);
             self.0 = Form::Large(Arc::new(LargeHash::new(fields)));
             return place.is_none();

@@ -1,5 +1,6 @@
 //! Lists.
 
+mod buffer;
 mod large;
 mod segment;
 
@@ -7,12 +8,11 @@ pub use large::LargeList;
 
 use super::form::{Form, FormRef, impl_collection};
 use super::packed::PackedRef;
-use super::{Either, End};
+use super::{Either, End, SHORT_RUN};
 use std::ops::Range;
 use std::sync::Arc;
 
 const MAX_PACKED_ITEMS: usize = 256;
-const MAX_PACKED_BYTES: usize = 4096;
 
 /// Byte strings in the order given. The ends take constant time, and other indexes logarithmic.
 #[derive(Clone, Debug, Default)]
@@ -94,5 +94,5 @@ impl List {
 }
 
 fn has_room(items: PackedRef, item: &[u8]) -> bool {
-    items.len() < MAX_PACKED_ITEMS && items.byte_len() + item.len() <= MAX_PACKED_BYTES
+    items.len() < MAX_PACKED_ITEMS && items.byte_len() + item.len() <= SHORT_RUN
 }

@@ -1,8 +1,9 @@
 //! A stretch of a large list. Either end of it changes in constant time.
 
+use super::buffer::Buffer;
 use crate::store::collection::tree::Leaf;
-use crate::store::collection::{End, allocation_size, shared_size};
-use std::ops::{Deref, Range};
+use crate::store::collection::{End, shared_size};
+use std::ops::Range;
 use std::sync::Arc;
 
 /// Stands before and after a four-byte length, so that lengths can be read in both directions.
@@ -10,9 +11,13 @@ const LONG: u8 = u8::MAX;
 const LONG_LENGTH: usize = 1 + size_of::<u32>() + 1;
 
 /// The items back to back, and apart from them their lengths, mostly of one byte each.
+///
+/// Many lists hold ids or times, which all have one length. That is then kept only once.
 #[derive(Clone, Debug, Default)]
 pub struct Segment {
     len: usize,
+    /// Of every item, while `lengths` is empty. Otherwise zero.
+    same_length: usize,
     lengths: Buffer,
     bytes: Buffer,
 }
@@ -33,6 +38,7 @@ impl Segment {
     pub fn items(&self, range: Range<usize>) -> Items<'_> {
         let (start, end) = (self.offsets(range.start), self.offsets(range.end));
         Items {
+            same_length: self.same_length,
             lengths: &self.lengths[start.lengths..end.lengths],
             bytes: &self.bytes[start.bytes..end.bytes],
         }
@@ -40,12 +46,14 @@ impl Segment {
 
     #[inline]
     pub fn insert(&mut self, index: usize, item: &[u8]) {
+        if self.len == 0 {
+            self.same_length = item.len();
+        } else if self.same_length != item.len() {
+            self.list_lengths();
+        }
         let at = self.offsets(index);
-        if item.len() < LONG.into() {
-            self.lengths.insert(at.lengths, &[item.len() as u8]);
-        } else {
-            let [a, b, c, d] = (item.len() as u32).to_le_bytes();
-            self.lengths.insert(at.lengths, &[LONG, a, b, c, d, LONG]);
+        if self.same_length == 0 {
+            encode_length(item.len(), |length| self.lengths.insert(at.lengths, length));
         }
         self.bytes.insert(at.bytes, item);
         self.len += 1;
@@ -61,27 +69,48 @@ impl Segment {
 
     /// Moves the items in `range` to a segment of their own.
     pub fn split_off(&mut self, range: Range<usize>) -> Self {
-        let Items { lengths, bytes } = self.items(range.clone());
-        let moved = Self {
-            len: range.len(),
-            lengths: lengths.to_vec().into(),
-            bytes: bytes.to_vec().into(),
-        };
+        let moved = Self::from_items(self.items(range.clone()));
         self.remove_range(range);
         moved
     }
 
     pub fn joined(&self, next: &Self) -> Self {
-        Self {
-            len: self.len + next.len,
-            lengths: [&self.lengths[..], &next.lengths].concat().into(),
-            bytes: [&self.bytes[..], &next.bytes].concat().into(),
+        Self::from_items(self.items(0..self.len).chain(next.items(0..next.len)))
+    }
+
+    /// Takes no more memory than it needs.
+    fn from_items<'a>(items: impl Iterator<Item = &'a [u8]> + Clone) -> Self {
+        let first_length = items.clone().next().map_or(0, <[u8]>::len);
+        let is_uniform = items.clone().all(|item| item.len() == first_length);
+        let same_length = if is_uniform { first_length } else { 0 };
+        let mut bytes = Vec::with_capacity(items.clone().map(<[u8]>::len).sum());
+        let (mut len, mut lengths) = (0, Vec::new());
+        for item in items {
+            len += 1;
+            bytes.extend_from_slice(item);
+            if same_length == 0 {
+                encode_length(item.len(), |length| lengths.extend_from_slice(length));
+            }
+        }
+        lengths.shrink_to_fit();
+        Self { len, same_length, lengths: lengths.into(), bytes: bytes.into() }
+    }
+
+    /// Makes ready for an item of another length.
+    #[inline]
+    fn list_lengths(&mut self) {
+        if self.same_length != 0 {
+            encode_length(self.same_length, |length| self.lengths = length.repeat(self.len).into());
+            self.same_length = 0;
         }
     }
 
     /// Where the item at `index` starts. It counts from the nearer end.
     #[inline]
     fn offsets(&self, index: usize) -> Offsets {
+        if self.same_length != 0 {
+            return Offsets { lengths: 0, bytes: index * self.same_length };
+        }
         let from = if index <= self.len / 2 { End::Front } else { End::Back };
         let count = if from == End::Front { index } else { self.len - index };
         let passed = if self.lengths.len() == self.len {
@@ -90,7 +119,7 @@ impl Segment {
             let bytes = lengths.iter().map(|&length| u32::from(length)).sum::<u32>() as usize;
             Offsets { lengths: count, bytes }
         } else {
-            let mut rest = Items { lengths: &self.lengths, bytes: &self.bytes };
+            let mut rest = Items { same_length: 0, lengths: &self.lengths, bytes: &self.bytes };
             for _ in 0..count {
                 from.next(&mut rest);
             }
@@ -135,10 +164,17 @@ impl Offsets {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Items<'a> {
+    same_length: usize,
     lengths: &'a [u8],
     bytes: &'a [u8],
+}
+
+#[inline]
+fn encode_length(length: usize, write: impl FnOnce(&[u8])) {
+    let [a, b, c, d] = (length as u32).to_le_bytes();
+    if length < LONG.into() { write(&[a]) } else { write(&[LONG, a, b, c, d, LONG]) }
 }
 
 fn long_length([_, length @ .., _]: [u8; LONG_LENGTH]) -> usize {
@@ -150,6 +186,9 @@ impl<'a> Iterator for Items<'a> {
 
     #[inline]
     fn next(&mut self) -> Option<&'a [u8]> {
+        if self.same_length != 0 {
+            return self.bytes.split_off(..self.same_length);
+        }
         let (length, width) = match *self.lengths.first()? {
             LONG => (long_length(*self.lengths.first_chunk()?), LONG_LENGTH),
             length => (length.into(), 1),
@@ -162,86 +201,14 @@ impl<'a> Iterator for Items<'a> {
 impl DoubleEndedIterator for Items<'_> {
     #[inline]
     fn next_back(&mut self) -> Option<Self::Item> {
+        if self.same_length != 0 {
+            return self.bytes.split_off(self.bytes.len().checked_sub(self.same_length)?..);
+        }
         let (length, width) = match *self.lengths.last()? {
             LONG => (long_length(*self.lengths.last_chunk()?), LONG_LENGTH),
             length => (length.into(), 1),
         };
         self.lengths = &self.lengths[..self.lengths.len() - width];
         self.bytes.split_off(self.bytes.len() - length..)
-    }
-}
-
-/// Bytes with room to grow at either end.
-#[derive(Clone, Debug, Default)]
-struct Buffer {
-    bytes: Vec<u8>,
-    /// The bytes before this are unused.
-    start: usize,
-}
-
-impl Buffer {
-    /// A buffer that grows makes room for this fraction more, and for some short items at least.
-    const GROWTH_DIVISOR: usize = 8;
-    const MIN_GROWTH: usize = 64;
-
-    #[inline]
-    fn heap_bytes(&self) -> usize {
-        allocation_size(self.bytes.capacity())
-    }
-
-    #[inline]
-    fn insert(&mut self, at: usize, added: &[u8]) {
-        let spare = self.len() / Self::GROWTH_DIVISOR + Self::MIN_GROWTH;
-        if at == 0 && !self.is_empty() {
-            if self.start < added.len() {
-                self.reallocate(added.len() + spare, 0);
-            }
-            self.start -= added.len();
-        } else {
-            let end = self.len();
-            if self.bytes.capacity() - self.bytes.len() < added.len() {
-                self.reallocate(0, added.len() + spare);
-            }
-            self.bytes.extend_from_slice(added);
-            if at == end {
-                return;
-            }
-            self.bytes[self.start..].copy_within(at..end, at + added.len());
-        }
-        self.bytes[self.start + at..][..added.len()].copy_from_slice(added);
-    }
-
-    #[inline]
-    fn remove(&mut self, range: Range<usize>) {
-        if range.start == 0 {
-            self.start += range.end;
-        } else {
-            self.bytes.drain(self.start + range.start..self.start + range.end);
-        }
-        if self.bytes.capacity() > 3 * self.len() + 2 * Self::MIN_GROWTH {
-            self.reallocate(0, 0);
-        }
-    }
-
-    fn reallocate(&mut self, room_before: usize, room_after: usize) {
-        let mut bytes = Vec::with_capacity(room_before + self.len() + room_after);
-        bytes.resize(room_before, 0);
-        bytes.extend_from_slice(self);
-        *self = Self { bytes, start: room_before };
-    }
-}
-
-impl From<Vec<u8>> for Buffer {
-    fn from(bytes: Vec<u8>) -> Self {
-        Self { bytes, start: 0 }
-    }
-}
-
-impl Deref for Buffer {
-    type Target = [u8];
-
-    #[inline]
-    fn deref(&self) -> &[u8] {
-        &self.bytes[self.start..]
     }
 }

@@ -6,7 +6,7 @@ pub use large::LargeSortedSet;
 
 use super::form::{Form, FormRef, impl_collection};
 use super::packed::{Packed, PackedRef, Place};
-use super::{Either, End, MAX_PACKED_ITEM, same_bytes};
+use super::{Either, End, SHORT_ITEM, same_bytes, suits_run};
 use rand::Rng;
 use std::cmp::Ordering;
 use std::ops::Range;
@@ -49,7 +49,12 @@ impl<'a> SortedSetRef<'a> {
 
     /// What Redis would call the encoding of this sorted set.
     pub fn encoding(self) -> &'static str {
-        if matches!(self.form, FormRef::Packed(_)) { "listpack" } else { "skiplist" }
+        match self.form {
+            FormRef::Packed(_) if self.iter().all(|(member, _)| member.len() <= SHORT_ITEM) => {
+                "listpack"
+            }
+            _ => "skiplist",
+        }
     }
 
     /// Lowest score first.
@@ -136,7 +141,8 @@ impl SortedSet {
         match old {
             Some((_, old)) if old == score => return Some(old),
             Some((place, _)) => items.remove(place),
-            None if items.view().len() < MAX_PACKED_MEMBERS && member.len() <= MAX_PACKED_ITEM => {}
+            None if items.view().len() < MAX_PACKED_MEMBERS
+                && suits_run(items.view(), &[member]) => {}
             None => {
                 *self = Self::large(items.view().iter().map(unpack).chain([(member, score)]));
                 return None;
