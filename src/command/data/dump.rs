@@ -4,7 +4,11 @@ use super::keys::delete;
 use crate::command::prelude::*;
 use crate::limit::Limit;
 use crate::number::Decimal;
-use crate::persist::rdb::{self, PayloadError};
+use crate::persist::rdb;
+use crate::store::ValueRef;
+use std::collections::BTreeMap;
+
+const RESTORE_SYNTAX: &str = "key ttl payload [REPLACE] [ABSTTL] [IDLETIME seconds] [FREQ frequency]";
 
 pub const FAMILY: Family = Family {
     group: "generic",
@@ -15,9 +19,12 @@ pub const FAMILY: Family = Family {
         Command::new("restore", -4, GROWS, &[key(1, OW | UPDATE)], restore)
             .categories(Categories::KEYSPACE.and(Categories::DANGEROUS))
             .doc(
-                "key ttl payload [REPLACE] [ABSTTL] [IDLETIME seconds] [FREQ frequency]",
+                RESTORE_SYNTAX,
                 "Make a key from a DUMP payload. A ttl of 0 milliseconds means none.",
             ),
+        Command::new("restore-asking", -4, GROWS | ASKING, &[key(1, OW | UPDATE)], restore)
+            .categories(Categories::KEYSPACE.and(Categories::DANGEROUS))
+            .doc(RESTORE_SYNTAX, "RESTORE, as a cluster's MIGRATE sends it."),
     ],
 };
 
@@ -64,31 +71,62 @@ fn restore(call: &mut Call, args: Args) -> Result {
     let ttl = ttl.or(Err(Error::new("Invalid TTL value, must be >= 0")))?;
     let base = if options.absolute { 0 } else { call.db.now() };
     let deadline = (ttl > 0).then(|| (base + ttl).min(i64::MAX as u64));
-    let value = rdb::restore(&payload, expansion_limit(call)).map_err(|error| match error {
-        PayloadError::VersionOrChecksum => Error::new("DUMP payload version or checksum are wrong"),
-        PayloadError::Contents => Error::new("Bad data format"),
-    })?;
+    let value = rdb::restore(&payload, expansion_limit(call)).map_err(Error::new)?;
 
     if deadline.is_some_and(|at| call.db.has_passed(at)) {
         if delete(call, key) {
             call.log_as(&["DEL".into(), args.bytes(1)]);
         }
     } else {
-        // A replica may be Redis 7.0, which refuses the payloads of later versions.
-        let older = rdb::is_newer_than_ours(&payload).then(|| rdb::dump(value.as_ref()));
+        // A replica may be Redis 7.0, which refuses the payloads of later versions. Later servers
+        // disagree on how to encode the deadlines of fields, and agree on the command that sets them.
+        let portable = rdb::portable_payload(&payload, value.as_ref());
+        let expiring_fields = fields_by_deadline(value.as_ref());
         call.db.restore(key, value, deadline, options.idle_seconds, options.frequency)?;
         call.changed(Events::GENERIC, "restore", key);
-        call.log_as(&[
+        let deadline = Decimal::new(deadline.unwrap_or(0) as i64);
+        let record = [
             "RESTORE".into(),
             args.bytes(1),
-            Decimal::new(deadline.unwrap_or(0) as i64)[..].into(),
-            older.as_deref().map_or(payload, Into::into),
+            deadline[..].into(),
+            portable.as_deref().map_or(payload, Into::into),
             "REPLACE".into(),
             "ABSTTL".into(),
-        ]);
+        ];
+        if expiring_fields.is_empty() {
+            call.log_as(&record);
+        } else {
+            call.atomically(|call| {
+                call.log_as(&record);
+                log_field_deadlines(call, key.bytes, &expiring_fields);
+            });
+        }
     }
     call.reply.ok();
     Ok(())
+}
+
+type FieldsByDeadline = BTreeMap<u64, Vec<Vec<u8>>>;
+
+fn fields_by_deadline(value: ValueRef) -> FieldsByDeadline {
+    let mut names = FieldsByDeadline::new();
+    if let ValueRef::Hash(hash) = value
+        && hash.next_deadline().is_some()
+    {
+        for (deadline, name) in hash.fields().filter_map(|it| Some((it.deadline?, it.name))) {
+            names.entry(deadline).or_default().push(name.to_vec());
+        }
+    }
+    names
+}
+
+fn log_field_deadlines(call: &mut Call, key: &[u8], fields: &FieldsByDeadline) {
+    for (&deadline, names) in fields {
+        let (deadline, count) = (Decimal::new(deadline as i64), Decimal::new(names.len() as i64));
+        let head: [&[u8]; 5] = [b"HPEXPIREAT", key, &deadline, b"FIELDS", &count];
+        let words = head.into_iter().chain(names.iter().map(Vec::as_slice));
+        call.log_as(&words.map(Into::into).collect::<Vec<_>>());
+    }
 }
 
 /// A payload may not expand to more than a client could have sent, or the cache could hold.

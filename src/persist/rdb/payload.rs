@@ -3,17 +3,36 @@
 //! They are made under the lock, so they are not compressed.
 
 use super::crc64::crc64;
-use super::input::Input;
+use super::input::{Fault, Input};
 use super::output::Output;
-use super::{Format, Version, encode, opcode, value};
+use super::{Format, Version, encode, kind, opcode, value};
 use crate::store::{Value, ValueRef};
-use std::io;
+use std::{fmt, io};
+
+/// The version and the checksum.
+const ENDING_LEN: usize = 10;
 
 #[derive(Debug, PartialEq, Eq)]
 pub enum PayloadError {
     VersionOrChecksum,
+    /// It is whole, and a later Redis or Valkey made it.
+    Newer(Version),
     /// Damaged, empty, too large, or of a type that we don't hold.
     Contents,
+}
+
+impl fmt::Display for PayloadError {
+    /// In Redis's words, which tools match.
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        const WRONG: &str = "DUMP payload version or checksum are wrong";
+        match self {
+            Self::VersionOrChecksum => f.write_str(WRONG),
+            Self::Newer(version) => {
+                write!(f, "{WRONG}: this one, of {version}, is newer than this Mayfly reads")
+            }
+            Self::Contents => f.write_str("Bad data format"),
+        }
+    }
 }
 
 #[derive(Debug, PartialEq, Eq)]
@@ -38,15 +57,23 @@ pub fn restore(payload: &[u8], expansion_limit: usize) -> Result<Value, PayloadE
     let (body, version) = unsealed(payload)?;
     let (&kind, encoded) = body.split_first().ok_or(PayloadError::Contents)?;
     let value = value::read(&mut Input::new(encoded, expansion_limit), kind, version);
-    value.ok().flatten().ok_or(PayloadError::Contents)
+    match value {
+        Err(Fault::NewerType(_)) => Err(PayloadError::Newer(version)),
+        value => value.ok().flatten().ok_or(PayloadError::Contents),
+    }
 }
 
-/// Whether a payload has a later version than the ones that we write.
-pub fn is_newer_than_ours(payload: &[u8]) -> bool {
-    let ours = Format::Redis70.version().0;
-    payload
-        .last_chunk::<10>()
-        .is_some_and(|&[low, high, ..]| u16::from_le_bytes([low, high]) > ours)
+/// A payload that every Redis and Valkey from 7.0 on takes, for the `value` that was restored from
+/// `payload`, or `None` if that is one. It leaves out the deadlines of fields.
+pub fn portable_payload(payload: &[u8], value: ValueRef) -> Option<Vec<u8>> {
+    if value.next_field_deadline().is_some() {
+        return Some(sealed(Format::Redis70, |output| {
+            output.byte(kind::HASH);
+            encode::value(output, value, kind::HASH)
+        }));
+    }
+    let &[low, high, ..] = payload.last_chunk::<ENDING_LEN>()?;
+    (u16::from_le_bytes([low, high]) > Format::Redis70.version().0).then(|| dump(value))
 }
 
 /// The payload for function libraries, given as their source texts.
@@ -94,5 +121,6 @@ fn unsealed(payload: &[u8]) -> Result<(&[u8], Version), PayloadError> {
         let version = Version(u16::from_le_bytes(*version));
         (crc64(0, summed) == u64::from_le_bytes(*checksum)).then_some((body, version))
     };
-    verified().filter(|(_, version)| version.is_known()).ok_or(PayloadError::VersionOrChecksum)
+    let (body, version) = verified().ok_or(PayloadError::VersionOrChecksum)?;
+    if version.is_known() { Ok((body, version)) } else { Err(PayloadError::Newer(version)) }
 }
