@@ -8,7 +8,8 @@ use crate::persist::rdb;
 use crate::store::ValueRef;
 use std::collections::BTreeMap;
 
-const RESTORE_SYNTAX: &str = "key ttl payload [REPLACE] [ABSTTL] [IDLETIME seconds] [FREQ frequency]";
+const RESTORE_SYNTAX: &str =
+    "key ttl payload [REPLACE] [ABSTTL] [IDLETIME seconds] [FREQ frequency]";
 
 pub const FAMILY: Family = Family {
     group: "generic",

@@ -21,7 +21,7 @@ mod writer;
 
 pub use input::{Error, Fault};
 pub use payload::{
-    FunctionsError, PayloadError, dump, dump_functions, is_newer_than_ours, restore,
+    FunctionsError, PayloadError, dump, dump_functions, portable_payload, restore,
     restore_functions,
 };
 pub use reader::{Entry, Item, Reader};

@@ -1,4 +1,4 @@
-//! Stepping over values of the types that we don't hold.
+//! Stepping over what we don't hold.
 
 use super::input::{Fault, Input};
 use super::kind;
@@ -19,6 +19,9 @@ use Part::*;
 
 const MODULE: &[Part] = &[Length, ModuleFields];
 const KEY_METADATA: &[Part] = &[Repeat(&[Bytes(4), ModuleFields])];
+/// Two settings; for each producer, the ids that it gave to entries; two counters.
+const IDEMPOTENCY_IDS: &[Part] =
+    &[Length, Length, Repeat(&[String, Repeat(&[String, Length, Length])]), Length, Length];
 
 /// Skips a value and names its type. Reads nothing, and gives `None`, for any other `kind`.
 pub fn value(input: &mut Input<impl Read>, kind: u8) -> Result<Option<&'static str>, Fault> {
@@ -37,6 +40,11 @@ pub fn module_data(input: &mut Input<impl Read>) -> Result<(), Fault> {
 /// Skips what modules have attached to a key.
 pub fn key_metadata(input: &mut Input<impl Read>) -> Result<(), Fault> {
     parts(input, KEY_METADATA)
+}
+
+/// Skips the ids by which Redis 8.6 recognises a repeated `XADD`, which follow a stream.
+pub fn idempotency_ids(input: &mut Input<impl Read>) -> Result<(), Fault> {
+    parts(input, IDEMPOTENCY_IDS)
 }
 
 fn parts(input: &mut Input<impl Read>, layout: &[Part]) -> Result<(), Fault> {

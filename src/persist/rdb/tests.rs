@@ -288,3 +288,22 @@ fn what_came_after_us_is_newer_and_not_damaged() {
     assert!(is_newer(b"REDIS0014") && is_newer(b"VALKEY081") && is_newer(b"REDIS0013\x1c\x01k"));
     assert!(!is_newer(b"REDIS0012\x1c\x01k") && !is_newer(b"REDIS0013") && !is_newer(b"VALKEYxyz"));
 }
+
+#[test]
+fn in_version_13_a_stream_loads_without_its_idempotency_ids() {
+    let empty_stream = [0; 10];
+    let ids = b"\x40\x64\x40\x64\x01\x01p\x02\x01a\x05\0\x01b\x05\x01\x02\0";
+    let file = [&b"REDIS0013\x1a\x01s"[..], &empty_stream, ids, b"\0\x01k\x01v\xff", &[0; 8]];
+    assert_eq!(
+        read_all(&mut &file.concat()[..]).unwrap(),
+        ["0 s None stream 0", "0 k None string v"]
+    );
+}
+
+#[test]
+fn a_whole_payload_from_a_later_server_is_newer() {
+    for (version, body) in [(14, &b"\0\x01v"[..]), (81, b"\0\x01v"), (13, b"\x1c\0")] {
+        let error = restore(&sealed_as(version, body), 0).err();
+        assert_eq!(error, Some(PayloadError::Newer(Version(version))));
+    }
+}

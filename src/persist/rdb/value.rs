@@ -2,7 +2,7 @@
 
 use super::input::{Fault, Input};
 use super::packed::{self, Unpack, Visit};
-use super::{Version, expiring_hash, kind, node, stream};
+use super::{Version, expiring_hash, kind, node, skip, stream};
 use crate::store::collection::{Hash, List, Set, SortedSet};
 use crate::store::{Collection, Value};
 use std::io::Read;
@@ -44,6 +44,10 @@ pub fn read(
         kind::HASH_LISTPACK => hash(input, Packed(packed::listpack)),
         kind::EXPIRING_HASH_DRAFT..=kind::EXPIRING_HASH_LISTPACK => {
             expiring_hash::read(input, kind, version).map(unless_empty)
+        }
+        kind::STREAM_4 if !version.is_valkey() => {
+            let stream = stream::read(input, kind::STREAM_3)?;
+            skip::idempotency_ids(input).map(|()| Some(stream.into()))
         }
         kind::STREAM_1 | kind::STREAM_2 | kind::STREAM_3 => {
             Ok(Some(stream::read(input, kind)?.into()))

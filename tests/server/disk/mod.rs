@@ -137,6 +137,7 @@ fn fill_with_every_type(client: &mut Talk) {
                 format!("ZADD zset {number}.25 m{n} -inf lowest"),
             ]
         }));
+        client.expect(&[("HEXPIRE hash 500 FIELDS 1 f1", "[1]")]);
         client.expect(&[("EXPIRE hash 1000", "1"), ("SET empty \"\" EX 2000", "OK")]);
     }
 }

@@ -65,3 +65,18 @@ fn options_and_errors_are_those_of_redis() {
     assert_eq!(restore(&mut client, &payload[2..], "a 0 REPLACE"), wrong);
     client.expect(&[("GET a", "v"), ("DBSIZE", "1")]);
 }
+
+#[test]
+fn field_deadlines_are_restored_and_logged_as_commands() {
+    let folder = Folder::new();
+    let (_server, mut client) = folder.start(&[]);
+    client.run_all(
+        ["HSET h a 1 b 2 c 3", "HPEXPIREAT h 7258118400000 FIELDS 2 a c"].map(String::from),
+    );
+    let payload = dump(&mut client, "h");
+    assert_eq!(restore(&mut client, &payload, "copy 0"), "OK");
+    let deadlines = [("HPEXPIRETIME copy FIELDS 3 a b c", "[7258118400000 -1 7258118400000]")];
+    client.expect(&deadlines);
+    folder.copy().run(&[], &deadlines);
+    assert!(!folder.read(AOF).windows(payload.len()).any(|bytes| bytes == payload));
+}

@@ -151,3 +151,41 @@ fn flushall_lasts_when_only_snapshots_keep_the_data() {
     drop(process);
     crate::support::Process::start(folder.path(), &flags).connect().expect(&[("DBSIZE", "0")]);
 }
+
+#[test]
+fn a_snapshot_has_the_lowest_version_that_holds_its_data() {
+    let folder = Folder::new();
+    let (_server, mut client) = folder.start(&[]);
+    for (line, header, ttl) in [
+        ("HSET h f v", "REDIS0010", "[-1]"),
+        ("HPEXPIREAT h 7258118400000 FIELDS 1 f", "REDIS0012", "[7258118400000]"),
+        ("HPERSIST h FIELDS 1 f", "REDIS0010", "[-1]"),
+    ] {
+        client.run_all([line, "SAVE"].map(String::from));
+        assert!(folder.read(SNAPSHOT).starts_with(header.as_bytes()), "{line}");
+        folder.copy().run(&[], &[("HPEXPIRETIME h FIELDS 1 f", ttl)]);
+    }
+}
+
+#[test]
+fn long_strings_are_compressed_unless_the_setting_says_no() {
+    for (setting, is_small) in [("yes", true), ("no", false)] {
+        let (folder, value) = (Folder::new(), "mayfly".repeat(1000));
+        folder.run(
+            &[("rdbcompression", setting)],
+            &[(&format!("SET k {value}"), "OK"), ("SAVE", "OK")],
+        );
+        assert_eq!(folder.read(SNAPSHOT).len() < 1000, is_small);
+        folder.run(&[], &[("GET k", &value)]);
+    }
+}
+
+#[test]
+fn a_snapshot_holds_the_function_libraries() {
+    let folder = Folder::new();
+    let (_server, mut client) = folder.start(&[]);
+    let library = "#!lua name=lib\nredis.register_function('f', function() return 7 end)";
+    client.0.call(["FUNCTION", "LOAD", library]).unwrap();
+    client.expect(&[("SAVE", "OK")]);
+    folder.copy().run(&[], &[("FCALL f 0", "7")]);
+}
