@@ -65,8 +65,13 @@ pub fn flush(engine: &Engine) {
 pub fn close(engine: &Engine) -> io::Result<()> {
     let Some(aof) = engine.durability.aof.get() else { return Ok(()) };
     if aof.is_open() && !engine.has_panicked() {
-        let point = engine.lock_even_if_busy().shared.replication_point();
-        point.inspect(|point| aof.append_replication_point(point));
+        let shared = &mut engine.lock_even_if_busy().shared;
+        // After a final snapshot the AOF stays empty, so a backup can take that snapshot's place.
+        if let Some(point) = shared.replication_point()
+            && shared.persistence().snapshots().history().replication_point.as_ref() != Some(&point)
+        {
+            aof.append_replication_point(&point);
+        }
     }
     flush(engine);
     aof.sync(aof.written());

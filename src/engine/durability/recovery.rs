@@ -7,7 +7,6 @@ use crate::log::Logger;
 use crate::persist::aof::{Aof, Batch};
 use crate::persist::rdb::Entry;
 use crate::persist::{self, Dataset, Folder, Found, LoadOptions, Problem};
-use crate::state::scripting::{self, OnConflict};
 use crate::state::{Peer, Role};
 use crate::store::{DueKeys, Entries};
 use std::io;
@@ -120,11 +119,8 @@ impl Dataset for Keyspace<'_> {
     }
 
     fn add_library(&mut self, source: &[u8]) -> Result<(), String> {
-        let options = scripting::LoadOptions::for_stored(&self.engine.logger);
-        let mut state = self.engine.lock_politely();
-        let libraries = &mut state.shared.scripting_mut().libraries;
-        let loaded = libraries.load(&[source], OnConflict::Refuse, &options);
-        loaded.map(drop).map_err(|refusal| String::from_utf8_lossy(&refusal).into_owned())
+        let shared = &mut self.engine.lock_politely().shared;
+        shared.scripting_mut().libraries.add_stored(source, &self.engine.logger)
     }
 
     fn replay(&mut self, batch: &Batch, from: usize) -> Result<(), (usize, String)> {

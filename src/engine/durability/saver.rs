@@ -55,6 +55,7 @@ pub fn step<'a>(engine: &'a Engine, aof: &Aof) -> Option<Locked<'a>> {
 /// Writes the snapshot of `moment`, and has the AOF go on from it.
 fn save(engine: &Engine, aof: &Aof, moment: Moment, opens_aof: bool) -> Outcome {
     let (started, position, changes) = (Instant::now(), moment.aof_position, moment.changes);
+    let replication_point = moment.preamble.replication_point.clone();
     let Published { keys, size, checksum } =
         match write(engine, aof.folder(), moment, aof.coverage(position)) {
             Ok(published) => published,
@@ -73,7 +74,7 @@ fn save(engine: &Engine, aof: &Aof, moment: Moment, opens_aof: bool) -> Outcome 
             aof.abandon(error);
         }
     }
-    Outcome::Saved { size, changes, aof_changed_over: changed_over.is_ok() }
+    Outcome::Saved { size, changes, replication_point, aof_changed_over: changed_over.is_ok() }
 }
 
 fn fail(engine: &Engine, aof: &Aof, error: &io::Error, opens_aof: bool) -> Outcome {

@@ -2,8 +2,7 @@
 
 use super::{Disk, DiskFile, File, Mode};
 use crate::persist::crc32c::crc32c;
-use crate::sys::folder_lock::FolderLock;
-use std::collections::HashMap;
+use crate::sys::folder_lock::FolderLocks;
 use std::fs;
 use std::io::{self, ErrorKind};
 use std::os::unix::fs::FileExt;
@@ -14,8 +13,8 @@ use std::time::SystemTime;
 pub struct RealDisk {
     path: PathBuf,
     folder: fs::File,
-    /// By file name.
-    claims: Mutex<HashMap<String, FolderLock>>,
+    /// A name is claimed by the lock whose number is its checksum.
+    claims: Mutex<FolderLocks>,
 }
 
 impl RealDisk {
@@ -24,7 +23,8 @@ impl RealDisk {
         if !folder.metadata()?.is_dir() {
             return Err(ErrorKind::NotADirectory.into());
         }
-        Ok(Self { path: path.canonicalize()?, folder, claims: Mutex::default() })
+        let claims = Mutex::new(FolderLocks::new(folder.try_clone()?));
+        Ok(Self { path: path.canonicalize()?, folder, claims })
     }
 
     /// Opens the folder, making it first if need be.
@@ -41,7 +41,7 @@ impl RealDisk {
         Self::open(path)
     }
 
-    fn claims(&self) -> MutexGuard<'_, HashMap<String, FolderLock>> {
+    fn claims(&self) -> MutexGuard<'_, FolderLocks> {
         self.claims.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
@@ -92,17 +92,12 @@ impl Disk for RealDisk {
     }
 
     fn claim(&self, name: &str) -> io::Result<()> {
-        let mut claims = self.claims();
-        if !claims.contains_key(name) {
-            let number = crc32c(0, name.as_bytes());
-            let lock = FolderLock::try_take(fs::File::open(&self.path)?, number)?;
-            claims.insert(name.to_owned(), lock.ok_or_else(|| in_use(name))?);
-        }
-        Ok(())
+        let is_ours = self.claims().try_take(crc32c(0, name.as_bytes()))?;
+        if is_ours { Ok(()) } else { Err(in_use(name)) }
     }
 
     fn release(&self, name: &str) {
-        self.claims().remove(name);
+        self.claims().release(crc32c(0, name.as_bytes()));
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::input::{Error, Fault, Input};
 use super::resume::PointFields;
-use super::{ReplicationPoint, Version, opcode, skip, value};
+use super::{ReplicationPoint, Version, kind, opcode, skip, value};
 use crate::resp::quoted;
 use crate::store::Value;
 use std::fmt;
@@ -131,8 +131,9 @@ impl<R: Read> Reader<R> {
                 kind => {
                     let key = input.string()?;
                     let deadline = self.deadline.take().map(|at| at.max(1) as u64);
-                    if let Some(name) = skip::value(input, kind)? {
-                        return unsupported(Some(key), name);
+                    if kind == kind::MODULE {
+                        return skip::module_data(input)
+                            .and(unsupported(Some(key), "module value"));
                     }
                     if let Some(value) = value::read(input, kind, self.version)? {
                         return Ok(Some(Item::Entry(Entry { db: self.db, key, value, deadline })));

@@ -1,7 +1,6 @@
 //! Stepping over what we don't hold.
 
 use super::input::{Fault, Input};
-use super::kind;
 use std::io::Read;
 
 /// A piece of a value. The layouts below are lists of these.
@@ -23,16 +22,7 @@ const KEY_METADATA: &[Part] = &[Repeat(&[Bytes(4), ModuleFields])];
 const IDEMPOTENCY_IDS: &[Part] =
     &[Length, Length, Repeat(&[String, Repeat(&[String, Length, Length])]), Length, Length];
 
-/// Skips a value and names its type. Reads nothing, and gives `None`, for any other `kind`.
-pub fn value(input: &mut Input<impl Read>, kind: u8) -> Result<Option<&'static str>, Fault> {
-    let (name, layout): (_, &[Part]) = match kind {
-        kind::MODULE => ("module value", MODULE),
-        _ => return Ok(None),
-    };
-    parts(input, layout).map(|()| Some(name))
-}
-
-/// Skips what a module saved outside any key.
+/// Skips a module's value, or what a module saved outside any key.
 pub fn module_data(input: &mut Input<impl Read>) -> Result<(), Fault> {
     parts(input, MODULE)
 }

@@ -20,13 +20,6 @@ pub struct Writer<W> {
 }
 
 impl<W: Write> Writer<W> {
-    /// A snapshot for Redis 7.0, without compression.
-    pub fn new(sink: W, aux: &[(&str, &str)]) -> io::Result<Self> {
-        let mut writer = Self::start(sink, WriteOptions::default())?;
-        aux.iter().try_for_each(|(name, value)| writer.aux(name, value))?;
-        Ok(writer)
-    }
-
     pub fn start(sink: W, options: WriteOptions) -> io::Result<Self> {
         let mut output = Output::new(sink, options.compress);
         output.raw(options.format.version().header().as_bytes())?;

@@ -4,6 +4,7 @@
 
 use crate::config::Config;
 use crate::persist::Preamble;
+use crate::persist::rdb::ReplicationPoint;
 use crate::state::ClientId;
 use crate::store::Snapshot;
 
@@ -56,6 +57,7 @@ pub enum Outcome {
     Saved {
         size: u64,
         changes: u64,
+        replication_point: Option<ReplicationPoint>,
         aof_changed_over: bool,
     },
     Failed(String),
@@ -80,6 +82,8 @@ pub struct History {
     /// Until there is a snapshot, the time of start-up.
     pub saved_at: u64,
     pub size: u64,
+    /// The one that the snapshot gives.
+    pub replication_point: Option<ReplicationPoint>,
     pub saves: u64,
     pub rewrites: u64,
     /// Why the last attempt wrote no snapshot.
@@ -176,8 +180,9 @@ impl Snapshots {
         history.failures += 1;
         match outcome {
             Outcome::Failed(error) => history.error = Some(error),
-            Outcome::Saved { size, changes, aof_changed_over } => {
+            Outcome::Saved { size, changes, replication_point, aof_changed_over } => {
                 (history.saved_at, history.size, history.changes_saved) = (now, size, changes);
+                history.replication_point = replication_point;
                 history.error = None;
                 history.saves += 1;
                 if aof_changed_over {
