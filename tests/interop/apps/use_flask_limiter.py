@@ -9,7 +9,7 @@ for strategy in ("fixed-window", "moving-window", "sliding-window-counter"):
     app = Flask(strategy)
     app.testing = True
     limiter = Limiter(
-        lambda: "one visitor",
+        lambda visitor=strategy: visitor,
         app=app,
         strategy=strategy,
         default_limits=["3/hour"],
