@@ -188,6 +188,23 @@ fn garbage_does_not_count_against_the_limit() {
 }
 
 #[test]
+fn a_table_that_is_only_held_weakly_outlasts_its_encoding() {
+    let script = "
+        local function weakly_held(text)
+            return setmetatable({{{text, text}, 'last'}}, {__mode = 'v'})
+        end
+        local text = ('x'):rep(22e4)
+        for _, encode in ipairs({cjson.encode, cmsgpack.pack}) do
+            collectgarbage()
+            -- Too little garbage for a collection, until the encoder needs the room.
+            string.rep('y', 15e4)
+            assert(encode(weakly_held(text)):find('last', 1, true))
+        end
+        return 'passed'";
+    assert_eq!(run(&mut new_lua(3 * MEGABYTE / 4), script), "passed");
+}
+
+#[test]
 fn settings_last_for_one_script() {
     let mut lua = new_lua(MEGABYTE);
     let seeded = run(&mut lua, "math.randomseed(1) math.random() return math.random()");

@@ -159,9 +159,12 @@ impl Journal {
         (self.aof_buffer.skipped, self.feed.skipped) = (!to_aof, !to_replicas);
     }
 
+    /// Returns what [`Journal::record_only`] was given.
     #[inline]
-    pub fn record_everywhere(&mut self) {
+    pub fn record_everywhere(&mut self) -> (bool, bool) {
+        let chosen = (!self.aof_buffer.skipped, !self.feed.skipped);
         self.record_only(true, true);
+        chosen
     }
 
     /// Records from here to the matching [`Journal::end_atomic`] apply together or not at all.

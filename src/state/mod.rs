@@ -69,6 +69,9 @@ use tracking::Tracking;
 use wakeups::Signals;
 use watching::Watching;
 
+/// The version whose commands and replies we follow. Clients and scripts choose features by it.
+pub const REDIS_VERSION: &str = "7.4.1";
+
 /// In two halves, so that a handler can hold a value while it uses the rest.
 pub struct State {
     pub store: Store,

@@ -32,7 +32,10 @@ impl Shared {
     }
 
     fn settle_notices(&mut self, store: &mut Store) {
+        // A script may keep its own writes from the AOF or replicas, but not a key's expiry.
+        let (to_aof, to_replicas) = self.journal.record_everywhere();
         store.notices().iter().for_each(|notice| self.settle_notice(&notice));
+        self.journal.record_only(to_aof, to_replicas);
         store.clear_notices();
     }
 

@@ -8,7 +8,7 @@ use crate::sys::process;
 use std::fmt::{Display, Write};
 use std::time::Duration;
 
-pub use crate::state::scripting::api::REDIS_VERSION;
+pub use crate::state::REDIS_VERSION;
 
 pub const FAMILY: Family = Family {
     group: "server",

@@ -3,6 +3,7 @@
 use super::syntax::{Line, Local, LocalId};
 use super::{Result, syntax_error};
 use crate::lua::heap::StringId;
+use std::collections::HashMap;
 
 const MAX_LOCALS: usize = 200;
 pub const MAX_UPVALUES: usize = 60;
@@ -33,6 +34,8 @@ impl FunctionScope {
 pub struct Scopes {
     locals: Vec<Local>,
     functions: Vec<FunctionScope>,
+    /// For each name, its visible variables with the depth of their functions, innermost last.
+    by_name: HashMap<StringId, Vec<(usize, LocalId)>>,
 }
 
 impl Scopes {
@@ -53,6 +56,7 @@ impl Scopes {
     }
 
     pub fn close_function(&mut self) -> FunctionScope {
+        self.close_block(0);
         self.functions.pop().expect("a function is open")
     }
 
@@ -62,7 +66,9 @@ impl Scopes {
     }
 
     pub fn close_block(&mut self, visible_before: usize) {
-        self.function().visible.truncate(visible_before);
+        for id in self.function().visible.split_off(visible_before) {
+            self.by_name.entry(self.locals[id].name).or_default().pop();
+        }
     }
 
     /// A variable that is not visible yet, like `pending` others of the same statement.
@@ -76,24 +82,27 @@ impl Scopes {
 
     pub fn reveal(&mut self, variables: &[LocalId]) {
         self.function().visible.extend(variables);
+        for &id in variables {
+            self.by_name
+                .entry(self.locals[id].name)
+                .or_default()
+                .push((self.functions.len() - 1, id));
+        }
     }
 
     /// `None` for a global. A variable of an outer function is captured by all in between.
     pub fn resolve(&mut self, name: StringId, line: Line) -> Result<Option<LocalId>> {
-        let found = self.functions.iter().enumerate().rev().find_map(|(depth, function)| {
-            let id = function.visible.iter().rfind(|&&id| self.locals[id].name == name)?;
-            Some((depth, *id))
-        });
-        let Some((depth, id)) = found else { return Ok(None) };
+        let found = self.by_name.get(&name).and_then(|variables| variables.last());
+        let Some(&(depth, id)) = found else { return Ok(None) };
         self.locals[id].is_used = true;
-        for inner in &mut self.functions[depth + 1..] {
-            self.locals[id].is_captured = true;
-            if !inner.captures.contains(&id) {
-                if inner.captures.len() == MAX_UPVALUES {
-                    return inner.limit_error(line, MAX_UPVALUES, "upvalues");
-                }
-                inner.captures.push(id);
+        // If one function has captured it, all around that one have too.
+        let inner_functions = self.functions[depth + 1..].iter_mut().rev();
+        for inner in inner_functions.take_while(|inner| !inner.captures.contains(&id)) {
+            if inner.captures.len() == MAX_UPVALUES {
+                return inner.limit_error(line, MAX_UPVALUES, "upvalues");
             }
+            inner.captures.push(id);
+            self.locals[id].is_captured = true;
         }
         Ok(Some(id))
     }

@@ -5,9 +5,7 @@ use super::ScriptKind;
 use super::sha1::Sha1;
 use crate::log::Logger;
 use crate::lua::{self, Arguments, Error, Heap, TableId, Value, Vm, until_nul};
-
-/// The version whose commands and replies we follow. Clients and scripts choose features by it.
-pub const REDIS_VERSION: &str = "7.4.1";
+use crate::state::REDIS_VERSION;
 
 /// The bits of `redis.set_repl`'s argument.
 pub const TO_AOF: i64 = 1;

@@ -50,6 +50,22 @@ fn set_repl_chooses_where_writes_go_for_one_script() {
 }
 
 #[test]
+fn set_repl_does_not_hide_that_a_key_has_expired() {
+    let folder = Scratch::new();
+    let server = durable_server(&folder, "yes");
+    let mut client = connect(&server);
+    client.run_all(["CONFIG SET sweep-frequency 1000s", "SET n 5 EX 100"].map(String::from));
+    client.send("MULTI");
+    client.send("EVAL redis.set_repl(0)redis.call('get','n') 0");
+    client.send("INCR n");
+    assert_eq!([(); 3].map(|()| client.receive()), ["OK", "QUEUED", "QUEUED"]);
+    server.advance_clock(std::time::Duration::from_secs(200));
+    client.expect(&[("EXEC", "[nil 1]")]);
+    drop(server);
+    connect(&durable_server(&folder, "yes")).expect(&[("GET n", "1")]);
+}
+
+#[test]
 fn libraries_survive_in_the_snapshot_and_the_aof() {
     for appendonly in ["yes", "no"] {
         let folder = Scratch::new();

@@ -7,7 +7,7 @@ use crate::lua::value::{Unpacked, Value};
 use crate::lua::vm::{Arguments, Error, Result, Vm};
 use std::io::Write;
 
-/// A table that is being written.
+/// A table that is being written. It is also on the Lua stack, as only a weak table may hold it.
 struct OpenTable {
     table: TableId,
     /// `None` for an object.
@@ -25,12 +25,12 @@ struct Encoder<'v, 'a> {
 
 pub fn encode(vm: &mut Vm, arguments: Arguments) -> Result<usize> {
     expect_one_argument(vm, arguments)?;
-    let mut next = Some(arguments.get(vm, 1));
+    vm.push(arguments.get(vm, 1));
     let (settings, output) = (Settings::current(vm), vm.heap.take_buffer());
     let mut encoder = Encoder { vm, settings, output, open_tables: Vec::new() };
-    while let Some(value) = next {
-        encoder.value(value)?;
-        next = encoder.next_value()?;
+    encoder.write_pushed()?;
+    while encoder.push_next_value()? {
+        encoder.write_pushed()?;
     }
     encoder.vm.give_buffer(encoder.output)
 }
@@ -40,8 +40,9 @@ impl Encoder<'_, '_> {
         self.vm.error(format!("Cannot serialise {}: {reason}", value.type_name()))
     }
 
-    /// Writes a value, or opens it if it is a table.
-    fn value(&mut self, value: Value) -> Result<()> {
+    /// Writes and pops the last value pushed, or opens it if it is a table.
+    fn write_pushed(&mut self) -> Result<()> {
+        let value = self.vm.pushed(1)[0];
         self.vm.charge(4)?;
         self.vm.make_room(self.output.len())?;
         match value.unpack() {
@@ -50,9 +51,10 @@ impl Encoder<'_, '_> {
             Unpacked::Boolean(false) => self.output.extend(b"false"),
             Unpacked::Number(number) => self.number(number)?,
             Unpacked::String(string) => self.string(&self.vm.heap[string].clone())?,
-            Unpacked::Table(table) => self.open(table)?,
+            Unpacked::Table(table) => return self.open(table),
             _ => return Err(self.refuse(value, "type not supported")),
         }
+        self.vm.pop();
         Ok(())
     }
 
@@ -130,8 +132,8 @@ impl Encoder<'_, '_> {
         Ok((length > 0 && !is_sparse).then_some(length))
     }
 
-    /// Writes up to the next value, and closes the tables that end before it.
-    fn next_value(&mut self) -> Result<Option<Value>> {
+    /// Writes up to the next value, and closes the tables that end before it. `false` at the end.
+    fn push_next_value(&mut self) -> Result<bool> {
         while let Some(open) = self.open_tables.last_mut() {
             let (table, is_first) = (&self.vm.heap[open.table], open.cursor == 0);
             let entry = match open.array_length {
@@ -145,17 +147,19 @@ impl Encoder<'_, '_> {
             let Some((key, value)) = entry else {
                 self.output.push(if open.array_length.is_some() { b']' } else { b'}' });
                 self.open_tables.pop();
+                self.vm.pop();
                 continue;
             };
+            self.vm.push(value);
             if !is_first {
                 self.output.push(b',');
             }
             if let Some(key) = key {
                 self.key(key)?;
             }
-            return Ok(Some(value));
+            return Ok(true);
         }
-        Ok(None)
+        Ok(false)
     }
 
     fn key(&mut self, key: Value) -> Result<()> {
