@@ -40,6 +40,7 @@ SHAPES = [
     "xreadgroup group g c streams K >",
     "georadius K 0 0 1 m store K",
     "georadiusbymember K m 1 m storedist K",
+    "migrate 127.0.0.1 0 K 0 1",
     "subscribe K K",
     "psubscribe K K",
     "ssubscribe K K",
@@ -105,6 +106,8 @@ class Comparison:
         shapes = [shape.split() for shape in SHAPES if shape.split()[0] == command]
         words = command.split("|")
         words += ["K"] * (abs(self.arities[command]) - len(words))
+        # Without a source, Redis lets PFMERGE write any key.
+        words += ["K"] if command == "pfmerge" else []
         shape = self.random.choice([*shapes, words])
         return [self.random.choice(NAMES) if word == "K" else word for word in shape]
 
@@ -164,6 +167,7 @@ def takes_every_name_of(peer: str, ours: Server) -> None:
         names = [*arities(their_client)]
         names += ["@" + name.decode() for name in their_client.call("ACL", "CAT")]
         replies = client.pipeline(["ACL", "SETUSER", "u", f"-{name}"] for name in names)
+        client.call("ACL", "DELUSER", "u")
     refused = [name for name, reply in zip(names, replies, strict=True) if reply != b"OK"]
     expect_equal(refused, [], "names that no rule may hold")
 
