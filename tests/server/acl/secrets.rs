@@ -31,10 +31,13 @@ fn no_password_reaches_a_log_a_monitor_or_an_error() {
         "HELLO 2 AUTH u {password}",
         "HELLO 2 AUTH nobody {password}",
         "HELLO 2 AUTH {password}",
+        "MIGRATE 127.0.0.1 {port} absent 0 1 AUTH {password}",
+        "MIGRATE 127.0.0.1 {port} \"\" 0 1 AUTH2 u {password} KEYS absent",
         "CONFIG SET masterauth {password}",
         "CONFIG SET requirepass {password} timeout x",
     ] {
         let request = template.replace("{password}", PASSWORD).replace("{hash}", HASH);
+        let request = request.replace("{port}", &server.addr().port().to_string());
         for user in ["default", "powerless"] {
             let mut talk = connect(&server);
             let log_in = format!("AUTH {user} any");
