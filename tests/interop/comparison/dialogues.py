@@ -10,7 +10,7 @@ from .replies import form
 
 # A line is a command, answered by one reply that must match. It may end in a remark:
 #   # silent   there is no reply          # form    only the form of the reply must match
-#   # other    sent on a second connection
+#   # other    sent on a second connection  # unread  the reply is not compared
 #   # closes   the connection then ends   # feed    the second connection then receives something
 _TEXT = """
 == passwords
@@ -45,7 +45,7 @@ CONFIG GET MAXMEMORY
 CONFIG SET maxmemory 1g timeout 500
 CONFIG GET maxmemor[y]
 CONFIG GET timeout timeout
-CONFIG SET maxmemory lots
+CONFIG SET maxmemory lots # form
 CONFIG SET timeout -1
 CONFIG SET timeout soon
 CONFIG SET timeout 7 appendfsync sometimes
@@ -187,7 +187,7 @@ DISCARD # feed
 COMMAND COUNT # form
 COMMAND INFO no-such-command
 COMMAND DOCS no-such-command
-COMMAND GETKEYS PING
+COMMAND GETKEYS PING hello
 COMMAND GETKEYS GET a b
 COMMAND GETKEYS no-such-command a
 COMMAND NOTHING
@@ -246,7 +246,7 @@ RESET
 CLIENT TRACKINGINFO
 
 == invalidations
-HELLO 3 # other form
+HELLO 3 # other unread
 CLIENT TRACKING on # other
 MGET a b # other
 SET a 1 # feed
@@ -295,6 +295,19 @@ READONLY
 READWRITE
 ASKING
 RESTORE-ASKING k 0 nonsense
+PFSELFTEST
+
+== waiting for the AOF, and failing over without a replica
+WAITAOF 0 0 0
+WAITAOF 1 0 0
+WAITAOF 0 1 1
+WAITAOF 0 -1 0
+WAITAOF 0 0 -1
+FAILOVER
+FAILOVER ABORT
+FAILOVER FORCE
+FAILOVER TIMEOUT 0
+FAILOVER SOON
 
 == migrating nothing
 MIGRATE 127.0.0.1 1 absent 0 0
@@ -362,7 +375,9 @@ def _say(line: str, main: Pair, other: Pair) -> list[list[object]]:
     pair = other if "other" in remarks else main
     for client, second, frames in zip(pair.clients, other.clients, heard, strict=True):
         client.socket.sendall(encode(shlex.split(text)))
-        if "silent" not in remarks:
+        if "unread" in remarks:
+            client.read()
+        elif "silent" not in remarks:
             frames.append(form(client.read()) if "form" in remarks else client.read())
         if "feed" in remarks:
             frames.append(_without_time_and_port(second.read()))

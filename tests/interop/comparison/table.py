@@ -24,11 +24,7 @@ EXEMPT = {
     "sync": "turns the connection into a stream; see replication.py",
 }
 
-LEFT_OUT = {
-    *("module|load", "module|loadex", "module|unload", "script|debug"),
-    *("pfdebug", "pfselftest"),
-}
-"""What Redis 8.2 has and Mayfly lacks: loading modules, the debugger and its own internals."""
+LEFT_OUT = {"module|load", "module|loadex", "module|unload"}
 
 ONLY_IN_VALKEY = {"delifeq", "msetex"}
 
