@@ -4,7 +4,7 @@
 #
 # Usage: scripts/bench.sh [--rounds N] [--seconds S] [--scale SHARE] [--chart FILE] [SECTION...]
 #
-# --help lists the sections; all of them take about ten minutes. Needs Linux, and Python 3.11
+# --help lists the sections; all of them take about fifteen minutes. Needs Linux, and Python 3.11
 # with pip, which installs the two peers. Set MAYFLY to use a given server binary instead of building one.
 set -euo pipefail
 # shellcheck source=scripts/lib/common.sh

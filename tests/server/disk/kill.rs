@@ -10,28 +10,60 @@ use std::time::Duration;
 
 const WRITERS: usize = 4;
 
-/// One client's keys. Write `n` increments a counter to `n`, then appends `n` to a trail.
+const COMMANDS_PER_WRITE: usize = 3;
+/// Adds an entry, has a group take it, and gives it a field with a TTL: all of that, or none.
+const SCRIPT: &str = "
+    local stream, fields, number = KEYS[1], KEYS[2], ARGV[1]
+    redis.pcall('xgroup', 'create', stream, 'group', '0', 'mkstream')
+    redis.call('xadd', stream, number .. '-0', 'field', 'value')
+    redis.call('xreadgroup', 'group', 'group', 'consumer', 'streams', stream, '>')
+    return redis.call('hsetex', fields, 'ex', 100000, 'fields', 1, number, 'value')";
+
+/// One client's keys. Write `n` increments a counter to `n`, appends `n` to a trail, and runs the
+/// script for `n`.
 #[derive(Default)]
 struct Writer {
     name: usize,
-    /// Counted in commands, two to a write.
+    /// Counted in commands.
     acknowledged: usize,
     sent: usize,
 }
 
 impl Writer {
-    fn command(&self, index: usize) -> String {
-        match index % 2 {
-            0 => format!("INCR count{}", self.name),
-            _ => format!("APPEND trail{} {},", self.name, index / 2 + 1),
+    fn key(&self, kind: &str) -> String {
+        format!("{kind}{}", self.name)
+    }
+
+    fn command(&self, index: usize) -> Vec<String> {
+        let number = (index / COMMANDS_PER_WRITE + 1).to_string();
+        match index % COMMANDS_PER_WRITE {
+            0 => vec!["INCR".into(), self.key("count")],
+            1 => vec!["APPEND".into(), self.key("trail"), number + ","],
+            _ => {
+                let (stream, fields) = (self.key("stream"), self.key("fields"));
+                vec!["EVAL".into(), SCRIPT.into(), "2".into(), stream, fields, number]
+            }
         }
+    }
+
+    /// How often the script has run. Each of its effects must say the same.
+    fn script_runs(&self, client: &mut Talk, round: u64) -> usize {
+        let (stream, fields) = (self.key("stream"), self.key("fields"));
+        let runs = client.ask(&format!("XLEN {stream}"));
+        assert_eq!(client.ask(&format!("HLEN {fields}")), runs, "round {round}");
+        if runs != "0" {
+            assert_eq!(client.list(&format!("XPENDING {stream} group"))[0], runs, "round {round}");
+            let ttl = client.list(&format!("HTTL {fields} FIELDS 1 {runs}")).remove(0);
+            assert!(ttl.parse::<u64>().is_ok_and(|seconds| seconds > 0), "round {round}");
+        }
+        runs.parse().unwrap()
     }
 
     fn write_until_killed(&mut self, Talk(mut client): Talk) -> io::Result<()> {
         loop {
             for _ in 0..1 + 5 * self.name {
                 self.sent += 1;
-                client.send(self.command(self.sent - 1).split(' '))?;
+                client.send(self.command(self.sent - 1))?;
             }
             while self.acknowledged < self.sent {
                 let reply = client.receive()?;
@@ -47,8 +79,10 @@ impl Writer {
         let (count, trail): (usize, _) = (get("count").parse().unwrap_or(0), get("trail"));
         let appended = trail.split_terminator(',').count();
         let in_order = trail.split_terminator(',').map(str::parse).eq((1..=appended).map(Ok));
-        assert!(in_order && (appended..=appended + 1).contains(&count), "round {round}");
-        let applied = count + appended;
+        let scripted = self.script_runs(client, round);
+        let is_prefix = scripted <= appended && appended <= count && count <= scripted + 1;
+        assert!(in_order && is_prefix, "round {round}");
+        let applied = count + appended + scripted;
         assert!((self.acknowledged..=self.sent).contains(&applied), "round {round}");
         (self.acknowledged, self.sent) = (applied, applied);
     }
