@@ -3,12 +3,14 @@
 use super::common::at_least;
 use super::limits::{MAX_REPEATED_MEMBERS, check_repeats};
 use crate::command::prelude::*;
-use crate::store::collection::Scored;
+use crate::store::collection::Member;
 use crate::store::{Found, ValueRef};
 use std::collections::hash_map::Entry;
 use std::collections::{HashMap, HashSet};
 use std::iter::empty;
 use std::ops::Range;
+
+type Scored<'a> = (Member<'a>, f64);
 
 pub struct Input<'a> {
     /// A set, a sorted set or nothing.
@@ -38,7 +40,7 @@ impl<'a> Input<'a> {
         match self.value {
             Some(ValueRef::Set(set)) => Box::new(set.iter().map(move |member| (member, weight))),
             Some(ValueRef::SortedSet(set)) => Box::new(
-                set.iter().map(move |(member, score)| (member, zero_if_nan(score * weight))),
+                set.iter().map(move |(member, score)| (member.into(), zero_if_nan(score * weight))),
             ),
             _ => Box::new(empty()),
         }
@@ -129,7 +131,8 @@ fn intersection<'a>(
     inputs.sort_by_key(Input::len);
     let (smallest, others) = (&inputs[0], &inputs[1..]);
     smallest.iter().filter_map(move |(member, score)| {
-        let combine = |so_far, other: &Input| Some(aggregate.combine(so_far, other.score(member)?));
+        let combine =
+            |so_far, other: &Input| Some(aggregate.combine(so_far, other.score(&member)?));
         Some((member, others.iter().try_fold(score, combine)?))
     })
 }
@@ -140,10 +143,10 @@ fn difference<'a>(first: &Input<'a>, others: &[Input<'a>]) -> Vec<Scored<'a>> {
         others.iter().partition(|other| other.len() >= first.len() / 2);
     let excluded: HashSet<_> =
         small.into_iter().flat_map(Input::iter).map(|(member, _)| member).collect();
-    let is_elsewhere = |member| {
+    let is_elsewhere = |member: &Member| {
         excluded.contains(member) || large.iter().any(|other| other.score(member).is_some())
     };
-    first.iter().filter(|(member, _)| !is_elsewhere(*member)).collect()
+    first.iter().filter(|(member, _)| !is_elsewhere(member)).collect()
 }
 
 /// Reads `[LIMIT limit]` to the end of a request. Zero means none.

@@ -6,10 +6,9 @@ use crate::command::prelude::*;
 use crate::number::float::format_double;
 use crate::resp::Reply;
 use crate::store::Collection;
-use crate::store::collection::{Hash, Set, SortedSet};
+use crate::store::collection::{Hash, Member, Set, SortedSet};
 use rand::{Rng, rngs::SmallRng};
 use std::collections::HashSet;
-use std::convert::identity;
 use std::iter::repeat_with;
 
 /// What goes with a member.
@@ -59,7 +58,7 @@ impl Detail for f64 {
 }
 
 /// A member with what goes with it.
-pub type Entry<'a, T> = (&'a [u8], <T as Browse>::Detail<'a>);
+pub type Entry<'a, T> = (Member<'a>, <T as Browse>::Detail<'a>);
 
 /// The views of hashes, sets and sorted sets, in one shape.
 pub trait Browse: Collection + 'static {
@@ -108,16 +107,21 @@ macro_rules! impl_browse {
     };
 }
 
-impl_browse!(Hash, &'a [u8], Some("NOVALUES"), identity);
+#[inline]
+fn with_member<D>((name, detail): (&[u8], D)) -> (Member<'_>, D) {
+    (name.into(), detail)
+}
+
+impl_browse!(Hash, &'a [u8], Some("NOVALUES"), with_member);
 impl_browse!(Set, (), None, |member| (member, ()));
-impl_browse!(SortedSet, f64, Some("NOSCORES"), identity);
+impl_browse!(SortedSet, f64, Some("NOSCORES"), with_member);
 
 /// An array of `len` members. With details, RESP3 has a pair for each and RESP2 a flat list.
 #[inline]
-pub fn reply_entries<'a>(
+pub fn reply_entries(
     reply: &mut Reply,
     len: usize,
-    entries: impl IntoIterator<Item = (&'a [u8], impl Detail)>,
+    entries: impl IntoIterator<Item = (impl AsRef<[u8]>, impl Detail)>,
     with_details: bool,
 ) {
     let paired = with_details && reply.resp3;
@@ -126,7 +130,7 @@ pub fn reply_entries<'a>(
         if paired {
             reply.array(2);
         }
-        reply.bulk(member);
+        reply.bulk(member.as_ref());
         if with_details {
             detail.write(reply);
         }
@@ -198,7 +202,7 @@ pub fn random<T: Browse>(call: &mut Call, args: Args) -> Result {
     let mut rng = fork_rng(call);
     let collection = call.db.read_collection::<T>(args.key(1))?;
     let Some((count, with_details)) = options else {
-        call.reply.bulk_or_null(collection.map(|all| T::random(all, &mut rng).0));
+        call.reply.bulk_or_null(collection.map(|all| T::random(all, &mut rng).0).as_deref());
         return Ok(());
     };
     let picks = match collection {
@@ -240,7 +244,7 @@ pub fn scan<T: Browse>(call: &mut Call, args: Args) -> Result {
     reply_cursor(call.reply, next);
     call.reply.array(entries.len() * if with_details { 2 } else { 1 });
     for (member, detail) in entries {
-        call.reply.bulk(member);
+        call.reply.bulk(&*member);
         if with_details {
             detail.write_as_string(call.reply);
         }

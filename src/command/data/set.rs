@@ -173,7 +173,7 @@ fn smismember(call: &mut Call, args: Args) -> Result {
 
 fn reply_set(reply: &mut Reply, set: Option<SetRef>) {
     reply.set(set.map_or(0, SetRef::len));
-    set.into_iter().flat_map(SetRef::iter).for_each(|member| reply.bulk(member));
+    set.into_iter().flat_map(SetRef::iter).for_each(|member| reply.bulk(&*member));
 }
 
 fn smembers(call: &mut Call, args: Args) -> Result {
@@ -192,7 +192,7 @@ fn list_combined(call: &mut Call, args: Args, operation: Operation) -> Result {
     } else {
         let members = operation.apply(&mut inputs, Default::default());
         call.reply.set(members.len());
-        members.into_iter().for_each(|(member, _)| call.reply.bulk(member));
+        members.into_iter().for_each(|(member, _)| call.reply.bulk(&*member));
     }
     Ok(())
 }

@@ -5,7 +5,7 @@ use super::limits::{MAX_REPEATED_BYTES, MAX_REPEATED_MEMBERS, check_total};
 use crate::command::machinery::permissions::may_read_any_key;
 use crate::command::prelude::*;
 use crate::number::float::parse_float;
-use crate::store::collection::{End, List};
+use crate::store::collection::{End, List, Member};
 use crate::store::{Collection, Found, Value, ValueRef};
 use std::cmp::Ordering;
 
@@ -83,11 +83,11 @@ impl<'a> Pattern<'a> {
 /// What each pattern gives for each member, member by member.
 fn follow_all<'a>(
     db: &'a mut Database,
-    members: &[&'a [u8]],
+    members: &'a [Member],
     patterns: &[Pattern],
 ) -> Result<Vec<Option<&'a [u8]>>> {
     check_total(MAX_REPEATED_MEMBERS, patterns.iter().skip(1).map(|_| members.len()))?;
-    let pairs = members.iter().flat_map(|&member| patterns.iter().map(move |&by| (member, by)));
+    let pairs = members.iter().flat_map(|member| patterns.iter().map(move |&by| (&**member, by)));
     let mut name = Vec::new();
     // The first pass counts as the use of each key, and removes those that are due.
     let sizes = pairs.clone().map(|(member, pattern)| {
@@ -172,7 +172,7 @@ impl<'a> Options<'a> {
         db: &mut Database,
         source: ValueRef<'v>,
         is_scripted: bool,
-    ) -> Result<Vec<&'v [u8]>> {
+    ) -> Result<Vec<Member<'v>>> {
         let limit = |len| window(self.offset.max(0) as usize, self.count, len);
         let unsorted = |len| match self.by {
             Some(_) => (0..len, End::Front),
@@ -181,11 +181,11 @@ impl<'a> Options<'a> {
         let mut members: Vec<_> = match source {
             ValueRef::List(list) => {
                 let (range, from) = unsorted(list.len());
-                list.range(range, from).collect()
+                list.range(range, from).map(Member::Text).collect()
             }
             ValueRef::SortedSet(set) => {
                 let (ranks, from) = unsorted(set.len());
-                set.range(ranks, from).map(|(member, _)| member).collect()
+                set.range(ranks, from).map(|(member, _)| member.into()).collect()
             }
             ValueRef::Set(set) => set.iter().collect(),
             _ => return Err(Error::WRONG_TYPE),
@@ -209,10 +209,10 @@ impl<'a> Options<'a> {
     fn order<'v>(
         &self,
         db: &mut Database,
-        members: &[&'v [u8]],
+        members: &[Member<'v>],
         by: Pattern,
-    ) -> Result<Vec<&'v [u8]>> {
-        let weights = follow_all(db, members, &[by])?.into_iter().zip(members.iter().copied());
+    ) -> Result<Vec<Member<'v>>> {
+        let weights = follow_all(db, members, &[by])?.into_iter().zip(members);
         if self.alphabetic {
             return Ok(sorted(weights.collect(), self.from));
         }
@@ -229,12 +229,12 @@ fn parse_weight(weight: Option<&[u8]>) -> Result<f64> {
 }
 
 /// Members with equal weights keep their order.
-fn sorted<W: PartialOrd>(mut weighed: Vec<(W, &[u8])>, from: End) -> Vec<&[u8]> {
+fn sorted<'v, W: PartialOrd>(mut weighed: Vec<(W, &Member<'v>)>, from: End) -> Vec<Member<'v>> {
     weighed.sort_by(|(a, _), (b, _)| {
         let order = a.partial_cmp(b).unwrap_or(Ordering::Equal);
         if from == End::Front { order } else { order.reverse() }
     });
-    weighed.into_iter().map(|(_, member)| member).collect()
+    weighed.into_iter().map(|(_, member)| *member).collect()
 }
 
 fn sort(call: &mut Call, args: Args) -> Result {

@@ -366,7 +366,7 @@ fn combine(call: &mut Call, args: Args, operation: Operation) -> Result {
     let mut entries = operation.apply(&mut inputs, aggregate);
     entries.sort_unstable_by(|a, b| (a.1, a.0).partial_cmp(&(b.1, b.0)).unwrap_or(Equal));
     if stores {
-        let set = SortedSet::from_iter(entries);
+        let set: SortedSet = entries.iter().map(|(member, score)| (&**member, *score)).collect();
         store_result(call, args.key(1), (Events::SORTED_SET, name), set.view().len(), set)?;
     } else {
         reply_entries(call.reply, entries.len(), entries, with_scores);

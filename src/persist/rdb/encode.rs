@@ -84,13 +84,13 @@ pub fn value(output: &mut Output<impl Write>, value: ValueRef, kind: u8) -> io::
     }
 }
 
-fn strings<'a>(
+fn strings(
     output: &mut Output<impl Write>,
     count: usize,
-    mut items: impl Iterator<Item = &'a [u8]>,
+    mut items: impl Iterator<Item = impl AsRef<[u8]>>,
 ) -> io::Result<()> {
     output.length(count as u64);
-    items.try_for_each(|item| output.string(item))
+    items.try_for_each(|item| output.string(item.as_ref()))
 }
 
 fn listpack<'a>(

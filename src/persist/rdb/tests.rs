@@ -33,7 +33,7 @@ fn describe(value: &Value) -> String {
     let (kind, mut items): (_, Vec<_>) = match value.as_ref() {
         ValueRef::String(bytes) => ("string", vec![text(bytes)]),
         ValueRef::List(list) => ("list", list.iter().map(text).collect()),
-        ValueRef::Set(set) => ("set", set.iter().map(text).collect()),
+        ValueRef::Set(set) => ("set", set.iter().map(|member| text(&member)).collect()),
         ValueRef::Stream(stream) => ("stream", vec![stream.len().to_string()]),
         ValueRef::Hash(hash) => {
             let fields = hash.fields().map(|field| {

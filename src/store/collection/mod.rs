@@ -21,11 +21,12 @@ mod tree;
 
 pub use hash::{Field, Hash, HashRef, LargeHash};
 pub use list::{LargeList, List, ListRef};
-pub use set::{LargeSet, Set, SetRef};
+pub use set::{LargeSet, Member, Set, SetRef};
 pub use sorted_set::{LargeSortedSet, Scored, SortedSet, SortedSetRef};
 
 use super::allocation_size;
 use packed::PackedRef;
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
 /// The longest field, value or member that Redis packs. Clients may know the order of what it does.
@@ -96,6 +97,18 @@ fn write_pieces(mut target: &mut [u8], pieces: Pieces) {
 #[inline]
 fn same_bytes(a: &[u8], b: &[u8]) -> bool {
     a.last() == b.last() && a == b
+}
+
+/// The number of leading indexes below `len` for which `before` holds.
+#[inline]
+fn partition_point(len: usize, before: impl Fn(usize) -> bool) -> usize {
+    let (mut low, mut high) = (0, len);
+    while low < high {
+        let middle = low.midpoint(high);
+        // Which way it goes is a coin toss, which a branch would often get wrong.
+        (low, high) = select_unpredictable(before(middle), (middle + 1, high), (low, middle));
+    }
+    low
 }
 
 /// What an `Arc` around `bytes` takes from the allocator, its two counters included.

@@ -54,7 +54,13 @@ impl<'a> PackedRef<'a> {
 
     #[inline]
     pub fn iter(self) -> Items<'a> {
-        Items(self.run.get(HEADER..).unwrap_or_default())
+        Items(self.body())
+    }
+
+    /// What follows the header.
+    #[inline]
+    pub fn body(self) -> &'a [u8] {
+        self.run.get(HEADER..).unwrap_or_default()
     }
 
     /// The item at `index`, which is below `len`.
@@ -133,6 +139,17 @@ impl Packed {
         }
         self.0.truncate(written);
         self.set_header(len, self.view().is_flagged());
+    }
+
+    /// For a body that is laid out otherwise: puts `bytes` in place of `span`, which leaves `len` items.
+    pub fn splice_body(&mut self, span: Range<usize>, bytes: &[u8], len: usize) {
+        self.set_header(len, self.view().is_flagged());
+        self.resize_span(HEADER + span.start..HEADER + span.end, bytes.len())
+            .copy_from_slice(bytes);
+    }
+
+    pub fn clear(&mut self) {
+        self.0.clear();
     }
 
     pub fn set_flag(&mut self, is_set: bool) {

@@ -8,9 +8,8 @@
 //! items. Its distance is from its start to the end of the page. A long item has an allocation of
 //! its own, which no edit moves and clones share.
 
-use super::{Pieces, allocation_size, shared_size, total_len, write_pieces};
+use super::{Pieces, allocation_size, partition_point, shared_size, total_len, write_pieces};
 use crate::sys::memory::prefetch;
-use std::hint::select_unpredictable;
 use std::iter::{from_fn, repeat_n};
 use std::ops::Range;
 use std::sync::Arc;
@@ -164,14 +163,7 @@ impl Page {
     /// The number of leading items for which `before` holds.
     #[inline]
     pub fn partition_point(&self, before: impl Fn(&[u8]) -> bool) -> usize {
-        let (mut low, mut high) = (0, self.len());
-        while low < high {
-            let middle = low.midpoint(high);
-            // Which way it goes is a coin toss, which a branch would often get wrong.
-            (low, high) =
-                select_unpredictable(before(self.get(middle)), (middle + 1, high), (low, middle));
-        }
-        low
+        partition_point(self.len(), |index| before(self.get(index)))
     }
 
     #[inline]

@@ -138,8 +138,22 @@ fn a_hash_forgets_that_it_had_deadlines() {
     }
 }
 
+/// Integers that widen as `number` grows, on either side of each width's limit.
+fn integer(number: usize) -> Vec<u8> {
+    let edge = -1i64 << (number / 40).min(63);
+    let near = edge.wrapping_add((number % 40 / 2) as i64 - 10);
+    (if number % 2 == 0 { near } else { !near }).to_string().into_bytes()
+}
+
 #[test]
 fn set_follows_its_model() {
+    let mostly_integers = |number| if number % 100 == 19 { name(number) } else { integer(number) };
+    let sparse_integers = |number| integer(number * 131 % 2600);
+    let namers: [fn(usize) -> Vec<u8>; 4] = [name, integer, sparse_integers, mostly_integers];
+    namers.into_iter().for_each(exercise_set);
+}
+
+fn exercise_set(name: fn(usize) -> Vec<u8>) {
     exercise(
         |set: &mut Set, model: &mut BTreeSet<Vec<u8>>, rng, size, add| {
             let member = name(rng.random_range(0..size));
@@ -154,8 +168,9 @@ fn set_follows_its_model() {
             let set = set.view();
             assert_eq!((set.len(), set.iter().count()), (model.len(), model.len()));
             assert!(model.iter().all(|member| set.contains(member)));
-            let scanned = scan_all(|at, seen| set.scan(at, 10, |member| seen.push(member)));
-            assert!(scanned.into_iter().eq(model));
+            let scanned =
+                scan_all(|at, seen| set.scan(at, 10, |member| seen.push(member.to_vec())));
+            assert!(scanned.iter().eq(model));
         },
     );
 }
@@ -268,10 +283,11 @@ fn small_integer_sets_are_in_numeric_order() {
     let numbers: Vec<i64> =
         (0..500).map(|_| rng.random::<i64>() >> rng.random_range(0..64)).collect();
     let texts: Vec<_> = numbers.iter().map(i64::to_string).collect();
-    let set: Set = texts.iter().map(String::as_bytes).collect();
+    let mut set: Set = texts.iter().collect();
     let sorted = BTreeSet::from_iter(numbers).into_iter().map(|n| n.to_string().into_bytes());
-    assert!(set.view().iter().eq(sorted));
+    assert!(set.view().iter().map(|member| member.to_vec()).eq(sorted));
     assert_eq!(set.view().encoding(), "intset");
+    assert!(set.insert(b"007") && texts.iter().all(|text| set.view().contains(text.as_bytes())));
 }
 
 #[test]
@@ -296,7 +312,7 @@ fn random_members_are_equally_likely() {
     let set: Set = names.iter().map(Vec::as_slice).collect();
     let mut counts = BTreeMap::new();
     for _ in 0..names.len() * 400 {
-        *counts.entry(set.view().random(&mut rng)).or_insert(0) += 1;
+        *counts.entry(set.view().random(&mut rng).to_vec()).or_insert(0) += 1;
     }
     assert_eq!(counts.len(), names.len());
     assert!(counts.values().all(|count| (270..530).contains(count)), "{:?}", counts.values());
