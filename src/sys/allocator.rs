@@ -1,13 +1,26 @@
-//! The program's allocator: the system's, except that a failure ends with a clear line.
+//! The program's allocator: the system's, except that it counts, and that a failure ends with a
+//! clear line.
 
 use super::memory_bound::MemoryBound;
 use super::process;
 use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
 /// What to do about running out of memory.
 pub const REMEDY: &str =
     "give the process more memory, and set maxmemory to keep the data within it";
+
+thread_local! {
+    static ALLOCATED: Cell<usize> = const { Cell::new(0) };
+}
+
+/// The bytes that this thread has allocated since it last asked, whether or not they were freed.
+/// Always 0 in a program with another allocator.
+#[inline]
+pub(super) fn take_allocated() -> usize {
+    ALLOCATED.replace(0)
+}
 
 /// For `#[global_allocator]` in the `mayfly` program.
 #[doc(hidden)]
@@ -45,6 +58,7 @@ fn or_exit(block: *mut u8, size: usize) -> *mut u8 {
     if block.is_null() {
         exit_for_lack_of(size);
     }
+    ALLOCATED.set(ALLOCATED.get().saturating_add(size));
     block
 }
 

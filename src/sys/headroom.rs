@@ -1,5 +1,6 @@
 //! Deciding whether a write still fits in the memory that the system allows.
 
+use super::allocator::take_allocated;
 use super::memory_bound::{MemoryBound, Source};
 
 /// The most that may be added between two measurements.
@@ -49,9 +50,10 @@ impl Headroom {
 
     #[inline]
     fn spend_credit(&mut self, adding: usize, data_bytes: usize) -> bool {
-        // Earlier writes may have added more than they stated.
+        // Earlier writes may have taken more than they stated. During a snapshot, one that changes
+        // a large collection copies parts of it, which only the allocator sees.
         let growth = data_bytes.saturating_sub(std::mem::replace(&mut self.data_bytes, data_bytes));
-        let cost = adding.max(growth).saturating_add(WRITE_OVERHEAD);
+        let cost = adding.max(growth).max(take_allocated()).saturating_add(WRITE_OVERHEAD);
         self.credit = self.credit.saturating_sub(cost);
         self.credit > 0
     }

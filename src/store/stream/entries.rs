@@ -113,11 +113,11 @@ impl Entries {
     }
 
     /// Adds a node that was loaded. Its base must be above [`Self::last_id`].
-    pub fn append_node(&mut self, mut node: Node) {
+    pub fn append_node(&mut self, node: Node) {
         let Some(first_id) = node.entries().next().map(|entry| entry.id) else { return };
         self.count_appended(node.len(), first_id, node.last_id());
-        node.shrink_to_fit();
-        self.nodes.insert(node.base(), Arc::new(node));
+        // A copy has no spare room. Shrinking would leave a hole that is too small for the next node.
+        self.nodes.insert(node.base(), Arc::new(node.clone()));
     }
 
     /// `last_id` must not be below the last entry.

@@ -86,6 +86,20 @@ fn a_transaction_is_refused_whole_and_what_was_acknowledged_loads_again() {
 }
 
 #[test]
+fn the_copies_that_a_snapshot_causes_count_too() {
+    let folder = Scratch::new();
+    let process = Process::start_after(&cap(ROOM_MB), folder.path(), &NO_FILES);
+    let mut talk = process.connect();
+    let rounds = fill(&mut talk, |round| vec![format!("SADD set{}", members(round, ""))]);
+    talk.run_all((0..rounds / 8).map(|round| format!("SREM set{}", members(round, ""))));
+    talk.expect(&[("BGSAVE", "Background saving started")]);
+    fill(&mut talk, |round| {
+        vec![format!("SADD set {round}"), format!("SADD set{}", members(round, "-"))]
+    });
+    talk.expect(&[("EXISTS set", "1")]);
+}
+
+#[test]
 fn a_script_is_refused_before_its_first_write_and_a_greedy_one_is_stopped() {
     let folder = Scratch::new();
     let process = Process::start_after(&cap(ROOM_MB), folder.path(), &NO_FILES);
