@@ -25,7 +25,9 @@ class Stunnel(Process):
         super().__init__()
         self.certificate = self.scratch / "server.crt"
         make_certificate = from_guide(r"(openssl req.*?server\.crt)")
-        subprocess.run(make_certificate, shell=True, cwd=self.scratch, check=True, capture_output=True)
+        subprocess.run(
+            make_certificate, shell=True, cwd=self.scratch, check=True, capture_output=True
+        )
         settings = from_guide(r"```ini\n(.*?)```").replace("= server.", f"= {self.scratch}/server.")
         settings = re.sub(r"accept = .*", f"accept = 127.0.0.1:{self.port}", settings)
         settings = re.sub(r"connect = .*", f"connect = 127.0.0.1:{server.port}", settings)
