@@ -149,15 +149,16 @@ impl Node {
         }
     }
 
-    /// Whether an entry whose names and values take `entry_bytes` may join.
+    /// Whether an entry whose names and values take `entry_bytes` may join. It may take the node
+    /// past its size, or entries of a few kilobytes would each pay for a node of their own.
     pub(super) fn has_room(&self, entry_bytes: usize, limits: NodeLimits) -> bool {
         let below_count = limits.max_entries == 0 || (self.appended as usize) < limits.max_entries;
-        below_count && self.bytes.len() + entry_bytes < limits.bytes()
+        below_count && self.bytes.len().max(entry_bytes) < limits.bytes()
     }
 
     /// Makes as much room as the node before needed, which spares most reallocations.
     pub(super) fn reserve_like(&mut self, previous: &Self, limits: NodeLimits) {
-        let expected = previous.bytes.len().min(limits.bytes());
+        let expected = previous.bytes.len().min(2 * limits.bytes());
         self.bytes.reserve_exact(expected.saturating_sub(self.bytes.len()));
     }
 

@@ -1,6 +1,7 @@
 """Compares Mayfly with Redis 8.2 on one sequence: replies, notifications and the final state."""
 
 import re
+from itertools import pairwise
 
 from comparison.pair import Mismatch, leaves, same
 from comparison.replies import form, in_order
@@ -37,7 +38,7 @@ class NewerTypesPlayer(Player):
 
 def _is_comparable(words: list[bytes]) -> bool:
     """Leaves out what a mistake in a command can turn into a wait, or into a matter of chance."""
-    after = dict(zip(words, words[1:], strict=False))
+    after = dict(pairwise(words))
     if after.get(b"BLOCK", b"1") not in (b"1", b"-1", b"X", b"1.5"):
         return False
     if b"~" in words and {b"ACKED", b"DELREF"} & set(words):

@@ -58,3 +58,16 @@ fn a_search_crosses_the_date_line_and_the_pole() {
         ("GEOSEARCH g BYPOLYGON 3 179 -1 -179 -1 180 1 COUNT 9 ANY", "[east west line]"),
     ]);
 }
+
+#[test]
+fn an_endless_area_is_searched_and_endless_work_is_refused() {
+    let server = server(&[]);
+    let mut talk = connect(&server);
+    talk.run_all((0..10_000).map(|number| format!("GEOADD g 1 1 {number}")));
+    talk.expect(&[
+        ("GEOSEARCHSTORE all g FROMLONLAT -100 -80 BYBOX inf inf km", "10000"),
+        ("GEOSEARCHSTORE all g FROMLONLAT 180 85 BYRADIUS inf km", "10000"),
+    ]);
+    let polygon = format!("GEOSEARCH g BYPOLYGON 30000{}", " 0 0 3 0 0 3".repeat(10_000));
+    assert!(talk.ask(&polygon).starts_with("-ERR too much data"));
+}

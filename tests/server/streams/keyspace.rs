@@ -1,6 +1,7 @@
 //! A stream is a key like any other.
 
 use super::*;
+use crate::support::show;
 use mayfly::client::Frame;
 use std::time::Duration;
 
@@ -99,4 +100,34 @@ fn a_new_entry_aborts_a_watcher_and_a_delivery_does_not() {
         talk.run_all([line.to_owned()]);
         assert_eq!(watcher.ask("EXEC"), outcome, "{line}");
     }
+}
+
+#[test]
+fn a_script_gets_entries_as_tables() {
+    let server = server(&[]);
+    let mut talk = connect(&server);
+    let script = "redis.call('XGROUP', 'CREATE', KEYS[1], 'g', '$', 'MKSTREAM') \
+        redis.call('XADD', KEYS[1], '1', 'n', 1) \
+        return redis.call('XREADGROUP', 'GROUP', 'g', 'ann', 'STREAMS', KEYS[1], '>')[1][2]";
+    assert_eq!(show(&talk.0.call(["EVAL", script, "1", "s"]).unwrap()), "[[1-0 [n 1]]]");
+}
+
+#[test]
+fn keys_are_found_where_the_command_takes_them() {
+    dialogue(&[
+        ("COMMAND GETKEYS XREADGROUP COUNT 1 GROUP g streams STREAMS s >", "[s]"),
+        ("COMMAND GETKEYS GEORADIUS g 0 0 1 m STORE first STORE last", "[g first last]"),
+    ]);
+}
+
+#[test]
+fn naming_a_large_entry_again_and_again_is_refused() {
+    let server = server(&[]);
+    let mut talk = connect(&server);
+    talk.run_all([format!("XADD s 1 a {}", "v".repeat(1 << 20)), "XGROUP CREATE s g 0".into()]);
+    let (keys, ids) = ("s ".repeat(1100), "1 ".repeat(1100));
+    for line in [format!("XREAD STREAMS {keys}{ids}"), format!("XCLAIM s g ann 0 {ids}FORCE")] {
+        assert!(talk.ask(line.trim_end()).starts_with("-ERR too much data"));
+    }
+    talk.expect(&[("XINFO CONSUMERS s g", "[]")]);
 }
