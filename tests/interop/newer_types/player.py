@@ -19,8 +19,22 @@ class NewerTypesPlayer(Player):
     def run(self, step: Step) -> None:
         if not _is_comparable([word.upper() for word in step.command]):
             return
+        if [word.upper() for word in step.command[:2]] == [b"XGROUP", b"DESTROY"]:
+            # Redis goes on sparing entries for a destroyed group that was the furthest behind.
+            self.pair(step.connection).run("XGROUP", "SETID", *step.command[2:], "+")
         replies = self.pair(step.connection).run(*step.command)
         same("reply", *(_shared(step.command, reply) for reply in replies))
+        if b"MINID" in (word.upper() for word in step.command) and replies[0].kind != "-":
+            self._drop_empty_node(step.command[1])
+
+    def _drop_empty_node(self, key: bytes) -> None:
+        """A trim can leave Redis a node of deleted entries alone, which moves where nodes end."""
+        redis, mayfly = (leaves(reply)[:4] for reply in self.control.run("XINFO", "STREAM", key))
+        if redis != mayfly:
+            self._compare_keyspaces()
+            payload = self.control.run("DUMP", key)[1].text or b""
+            self.control.run("DEL", key)
+            same("RESTORE", *self.control.run("RESTORE", key, 0, payload))
 
     def compare_notifications(self, step: Step) -> None:
         if step.command[0].upper() != b"XREAD":

@@ -4,7 +4,7 @@ use super::effects::{Effects, GroupName};
 use super::{ids, no_such_group, peek_stream, update_or_create};
 use crate::command::prelude::*;
 use crate::resp::Reply;
-use crate::store::stream::{Entries, Group, Stream};
+use crate::store::stream::{Entries, Group, Progress, Stream};
 
 pub const COMMANDS: &[Command] = &[Command::container(
     "xgroup",
@@ -122,8 +122,8 @@ fn create(call: &mut Call, args: Args) -> Result {
         b"$" => counters.last_id,
         word => ids::exact(word)?,
     };
-    let group = Group::new(counters.progress(last_delivered_id, options.entries_read));
-    let exists = stream.is_some();
+    let progress = counters.progress(last_delivered_id, options.entries_read);
+    let (group, exists) = (Group::new(progress), stream.is_some());
     if !update_or_create(&mut call.db, key, exists, |stream| stream.add_group(name, group))? {
         return Err(Error::fixed("BUSYGROUP Consumer Group name already exists"));
     }
@@ -132,13 +132,14 @@ fn create(call: &mut Call, args: Args) -> Result {
     } else {
         call.changed(Events::STREAM, "xgroup-create", key);
     }
+    log_if_capped(call, args, &options, progress);
     call.reply.ok();
     Ok(())
 }
 
 fn set_id(call: &mut Call, args: Args) -> Result {
     let (key, options) = (args.key(2), Options::parse(args, false)?);
-    update_group(&mut call.db, key, args.get(3), |group, entries| {
+    let progress = update_group(&mut call.db, key, args.get(3), |group, entries| {
         if !SET_ID_WORDS.contains(&args.len()) {
             return Err(Error::subcommand_syntax(args));
         }
@@ -147,11 +148,21 @@ fn set_id(call: &mut Call, args: Args) -> Result {
             word => ids::exact_or_extreme(word, 0)?,
         };
         group.set_progress(entries.counters().progress(last_delivered_id, options.entries_read));
-        Ok(())
+        Ok(group.progress())
     })??;
     announce(call, "xgroup-setid", key);
+    log_if_capped(call, args, &options, progress);
     call.reply.ok();
     Ok(())
+}
+
+/// Redis 7.0 and Valkey would keep a count of entries read that is above the entries added.
+fn log_if_capped(call: &mut Call, args: Args, options: &Options, progress: Progress) {
+    if progress.entries_read != options.entries_read {
+        let mut effects = Effects::new(call);
+        effects.progressed(GroupName { key: args.get(2), name: args.get(3) }, progress);
+        effects.log_after(call, Some(&args.request.words().collect::<Vec<_>>()));
+    }
 }
 
 fn destroy(call: &mut Call, args: Args) -> Result {
