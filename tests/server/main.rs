@@ -4,6 +4,7 @@ mod acl;
 mod core;
 mod data;
 mod disk;
+mod replication;
 mod scripts;
 mod streams;
 mod support;

@@ -17,6 +17,4 @@ mod program;
 mod protocol;
 mod pubsub;
 mod random_writes;
-#[path = "../replication/mod.rs"]
-mod replication;
 mod transactions;

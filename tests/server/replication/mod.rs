@@ -1,11 +1,13 @@
 //! Mayfly with Mayfly, and with peers that the tests play. The interoperability checks pair it with
 //! Redis, Valkey and Sentinel.
 
+mod equality;
 mod failover;
 mod following;
 mod odd_primaries;
 mod odd_replicas;
 mod played;
+mod random_writes;
 mod restarts;
 mod waiting;
 mod writable;
