@@ -4,6 +4,7 @@ use super::token::{KEYWORDS, LONG_SYMBOLS, Token};
 use super::{CompileError, Result, syntax_error};
 use crate::lua::heap::{Heap, StringId};
 use crate::lua::number::{self, count_while, is_space, until_nul};
+use crate::sys::can_spare;
 
 /// A generous guess at the syntax tree and code that one token becomes.
 const BYTES_PER_TOKEN: usize = 128;
@@ -66,7 +67,10 @@ impl<'a> Lexer<'a> {
 
     pub fn next_lexeme(&mut self) -> Result<Lexeme> {
         self.tokens_read += 1;
-        if self.tokens_read * BYTES_PER_TOKEN > self.heap.available_bytes() {
+        let bytes = self.tokens_read * BYTES_PER_TOKEN;
+        // The process is asked, each time the tree has doubled, for its next doubling and its code.
+        let is_spared = !self.tokens_read.is_power_of_two() || can_spare(2 * bytes);
+        if bytes > self.heap.available_bytes() || !is_spared {
             return Err(Box::new(CompileError::OutOfMemory));
         }
         self.skip_spaces_and_comments()?;

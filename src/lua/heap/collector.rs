@@ -45,8 +45,10 @@ impl<'a> Collection<'a> {
             + heap.tables.slot_count()
             + heap.functions.slot_count()
             + heap.cells.slot_count();
-        // The next collection comes when it is paid for, but sooner near the limit.
-        let paid_for = heap.used_bytes.max(slots * BYTES_PER_SWEPT_SLOT).max(MIN_COLLECTION_STEP);
+        // The next collection comes when it is paid for, but sooner near the limit. Collections
+        // are also when memory is checked, so the heap must not double between two.
+        let paid_for =
+            (heap.used_bytes / 4 * 3).max(slots * BYTES_PER_SWEPT_SLOT).max(MIN_COLLECTION_STEP);
         let affordable = (heap.available_bytes() / 2).max(heap.memory_limit / 16);
         heap.collect_at = heap.used_bytes + paid_for.min(affordable);
     }

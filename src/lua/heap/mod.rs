@@ -203,10 +203,6 @@ impl Heap {
         self.used_bytes > self.collect_at
     }
 
-    pub(super) fn bytes_until_collection(&self) -> usize {
-        self.collect_at.saturating_sub(self.used_bytes)
-    }
-
     /// Whether a script that began with `used_before` leaves enough behind to collect at once.
     pub(super) fn has_outgrown(&self, used_before: usize) -> bool {
         self.is_collection_due() || self.used_bytes > 2 * used_before + MIN_COLLECTION_STEP

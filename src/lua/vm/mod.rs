@@ -169,15 +169,13 @@ impl<'a> Vm<'a> {
     /// Fails unless `bytes` more fit within the memory limit. It may collect.
     #[inline]
     pub fn make_room(&mut self, bytes: usize) -> Result<()> {
-        if bytes < self.approved_bytes.min(self.heap.available_bytes()) {
-            return Ok(());
-        }
-        self.make_much_room(bytes)
+        let fits = bytes < self.approved_bytes.min(self.heap.available_bytes());
+        if fits && !self.heap.is_collection_due() { Ok(()) } else { self.make_more_room(bytes) }
     }
 
     #[cold]
-    fn make_much_room(&mut self, bytes: usize) -> Result<()> {
-        if bytes >= self.heap.available_bytes() {
+    fn make_more_room(&mut self, bytes: usize) -> Result<()> {
+        if bytes >= self.heap.available_bytes() || self.heap.is_collection_due() {
             self.collect_for(bytes)?;
         }
         if bytes >= self.approved_bytes {
@@ -200,8 +198,8 @@ impl<'a> Vm<'a> {
             return Err(Error::OutOfMemory);
         }
         if self.heap.used_bytes() > UNQUESTIONED_BYTES {
-            // The heap may double before the next collection, and its arenas hold spare room.
-            check_process_memory(2 * self.heap.bytes_until_collection())?;
+            // Before the next collection, one table or arena may move to twice the heap's size.
+            check_process_memory(2 * self.heap.used_bytes())?;
         }
         self.charge(0)
     }

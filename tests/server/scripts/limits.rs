@@ -27,6 +27,28 @@ fn every_way_to_take_memory_meets_the_limit() {
     assert!(client.number("used_memory_vm_total") < 500_000);
 }
 
+#[cfg(target_os = "linux")]
+#[test]
+fn a_process_with_less_memory_than_the_limit_survives() {
+    use crate::support::{Process, Scratch};
+    let folder = Scratch::new();
+    let process = Process::start_after("ulimit -d 60000;", folder.path(), &["--threads", "1"]);
+    let mut client = process.connect();
+    for script in [
+        "local s = 'x' while true do s = s .. s end",
+        "local t = {} for i = 1, 1e9 do t[i] = i end",
+        "local t = {} for i = 1, 1e9 do t[-i] = i end",
+        "local t while true do t = {t} end",
+        "local t = {('x'):rep(999)} for i = 1, 60 do t = {t, t} end return t",
+        "cjson.decode('[' .. ('[],'):rep(1e6) .. '1]')",
+        "cmsgpack.unpack('\\221\\0\\32\\0\\0' .. ('\\144'):rep(2 ^ 21))",
+        "loadstring('return {' .. ('{},'):rep(2e6) .. '}')",
+    ] {
+        assert_starts(client.eval(script), OUT_OF_MEMORY);
+    }
+    assert_eq!(client.eval("return 1"), "1");
+}
+
 #[test]
 fn a_deep_table_is_cut_off_in_the_reply() {
     use std::io::{BufRead, BufReader, Write};
