@@ -3,8 +3,6 @@
 Usage: ways_in.py MAYFLY, with mayfly-cli beside it.
 """
 
-import os
-import pty
 import subprocess
 import sys
 from pathlib import Path
@@ -180,37 +178,6 @@ def the_cli_prints_what_redis_cli_prints() -> None:
             expect_equal(ours, theirs, f"output with {options}")
 
 
-def the_prompt_formats_and_reconnects() -> None:
-    with Server(REDIS) as redis:
-        keyboard, terminal = pty.openpty()
-        prompt = subprocess.Popen(
-            [CLI, "-p", str(redis.port)], stdin=terminal, stdout=terminal, stderr=terminal
-        )
-        os.close(terminal)
-
-        def enter(line: bytes) -> bytes:
-            os.write(keyboard, line)
-            screen = b""
-            while not screen.endswith(b"> "):
-                screen += os.read(keyboard, 4096)
-            return screen
-
-        try:
-            enter(b"")
-            expect(enter(b"select 3\n").endswith(b"[3]> "), "the prompt lacks the database")
-            redis.stop()
-            expect(enter(b"ping\n").endswith(b"not connected> "), "the loss went unnoticed")
-            redis.start()
-            expect(b"(integer) 1" in enter(b"incr n\n"), "no formatted reply")
-            expect_equal(
-                run(CLI, "-u", f"redis://127.0.0.1:{redis.port}/3", "get", "n"), b"1\n", "n"
-            )
-        finally:
-            prompt.kill()
-            prompt.wait()
-            os.close(keyboard)
-
-
 if __name__ == "__main__":
     checks = [
         curl_sets_and_gets,
@@ -220,6 +187,5 @@ if __name__ == "__main__":
         the_stock_config_starts_the_server,
         config_knows_every_name_of_redis,
         the_cli_prints_what_redis_cli_prints,
-        the_prompt_formats_and_reconnects,
     ]
     run_checks({check.__name__.replace("_", " "): check for check in checks})

@@ -104,12 +104,8 @@ impl Line {
         if !hint.is_empty() {
             codes += &format!("{DIM}{hint}{NORMAL}");
         }
-        codes += ERASE_TO_END;
         // Writing the start again puts the cursor right, even where our widths are wrong.
-        if !after.is_empty() || !hint.is_empty() {
-            codes += &format!("\r{prompt}{before}");
-        }
-        codes
+        format!("{codes}{ERASE_TO_END}\r{prompt}{before}")
     }
 
     /// The terminal codes that leave the whole line on the screen, over as many rows as it takes.
@@ -157,9 +153,9 @@ mod tests {
     #[test]
     fn a_long_line_scrolls_and_never_reaches_the_last_column() {
         let mut line = Line::new("0123456789日本".into());
-        assert_eq!(line.draw("> ", " hint", 10), "\r> 789日本\x1b[K");
+        assert_eq!(line.draw("> ", " hint", 10), "\r> 789日本\x1b[K\r> 789日本");
         line.go(Motion::Home);
         assert_eq!(line.draw("> ", "", 10), "\r> 0123456\x1b[K\r> ");
-        assert_eq!(line.draw("> ", "", 1), "\r\x1b[K");
+        assert_eq!(line.draw("> ", "", 1), "\r\x1b[K\r");
     }
 }
