@@ -1,4 +1,4 @@
-//! The thread that acts when time passes: it removes dead keys, ends waits that have timed out,
+//! The thread that acts when time passes: it removes dead keys and fields, ends waits that have timed out,
 //! and evicts down to a lowered limit. Each step under the lock is one short slice.
 
 use super::janitor::{Chore, WORTH_TRIMMING};
@@ -9,6 +9,8 @@ use crate::store::{ExpiryMode, Room, Swept};
 use std::time::{Duration, Instant};
 
 const SLICE: usize = 256;
+/// During a long sweep, the AOF is written after this many slices.
+const SLICES_PER_FLUSH: usize = 8;
 /// The longest sleep. It bounds how late a forward jump of the clock is noticed.
 const LONGEST_SLEEP_MS: u64 = 500;
 const SUMMARY_INTERVAL: Duration = Duration::from_secs(1);
@@ -33,7 +35,7 @@ struct Sweeper {
 }
 
 pub fn run(engine: &Engine) {
-    let mut sweeper = Sweeper::default();
+    let (mut sweeper, mut unflushed_slices) = (Sweeper::default(), 0);
     let mut state = engine.lock();
     while !engine.is_stopping() {
         let (started, changes) = (Instant::now(), state.shared.changes());
@@ -43,11 +45,11 @@ pub fn run(engine: &Engine) {
         sweeper.summary_work += started.elapsed();
         let (keys, changed) = (state.store.totals().keys, state.shared.changes() != changes);
         if has_more || changed || sweeper.has_something_to_say() {
-            let flushes =
-                !has_more || state.shared.journal().aof_buffer().pending().len() > 64 * 1024;
             drop(state);
-            if flushes {
+            unflushed_slices += 1;
+            if !has_more || unflushed_slices == SLICES_PER_FLUSH {
                 durability::flush(engine);
+                unflushed_slices = 0;
             }
             sweeper.report(engine, keys);
             state = engine.lock_politely();

@@ -21,10 +21,6 @@ const MAX_CHUNK_BYTES: usize = 32 << 20;
 const SMALL_CHUNK_BYTES: usize = 32 * 1024;
 /// Less unused memory than this at the end of a chunk is not worth a system call.
 const WORTH_RELEASING: usize = 16 * 1024;
-/// A huge page is resident as a whole, so only a class of this size gets them...
-const HUGE_PAGES_FROM: usize = 32 << 20;
-/// ...or one of this size that holds a quarter of everything, as few can.
-const HUGE_PAGES_FOR_MAIN_CLASS_FROM: usize = 8 << 20;
 
 /// Sizes step by this many bytes at first...
 const SMALLEST_STEP: usize = 4;
@@ -79,7 +75,6 @@ struct Chunk {
     first: u32,
     /// The greatest length of `bytes` since unused memory was last given back.
     touched: usize,
-    has_huge_pages: bool,
 }
 
 #[derive(Default)]
@@ -219,33 +214,22 @@ impl Cells {
         });
         self.chunks[number as usize] =
             Chunk { cell_bytes: size.cell_bytes, first, ..Chunk::default() };
-        self.classes[size.number].chunks.push(number);
+        let chunks = &mut self.classes[size.number].chunks;
+        if let Some(&full) = chunks.last() {
+            memory::prefer_huge_pages(&self.chunks[full as usize].bytes);
+        }
+        chunks.push(number);
     }
 
     #[inline]
     fn extend_chunk(&mut self, number: usize, size: SizeClass) {
         let chunk = &mut self.chunks[number];
-        let (old_len, len) = (chunk.bytes.len(), chunk.bytes.len() + size.cell_bytes);
+        let len = chunk.bytes.len() + size.cell_bytes;
         if len > chunk.bytes.capacity() {
             chunk.grow(size);
         }
         chunk.bytes.resize(len, 0);
         chunk.touched = chunk.touched.max(len);
-        if !chunk.has_huge_pages && (old_len == 0 || old_len >> 20 != len >> 20) {
-            self.consider_huge_pages(number, size);
-        }
-    }
-
-    #[cold]
-    fn consider_huge_pages(&mut self, number: usize, size: SizeClass) {
-        let bytes = self.classes[size.number].len as usize * size.cell_bytes;
-        let total = || self.chunks.iter().map(|chunk| chunk.bytes.len()).sum::<usize>();
-        if bytes >= HUGE_PAGES_FROM
-            || (bytes >= HUGE_PAGES_FOR_MAIN_CLASS_FROM && bytes >= total() / 4)
-        {
-            self.chunks[number].has_huge_pages = true;
-            memory::prefer_huge_pages(&mut self.chunks[number].bytes);
-        }
     }
 
     /// Leaves a hole. If that is one too many, gives the class, in which to fill some.

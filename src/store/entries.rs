@@ -1,7 +1,7 @@
 //! Keys and values away from the store: on their way into a snapshot, or out of one.
 
 use super::payload::Payload;
-use super::record::Form;
+use super::record::{Form, Record};
 use super::value::{Value, ValueRef};
 
 /// A run of keys, whose short parts share one buffer and whose large values are not copied.
@@ -24,6 +24,10 @@ enum ItemValue {
 }
 
 impl Entries {
+    pub(super) fn with_capacity(keys: usize, bytes: usize) -> Self {
+        Self { bytes: Vec::with_capacity(bytes), items: Vec::with_capacity(keys) }
+    }
+
     pub fn len(&self) -> usize {
         self.items.len()
     }
@@ -36,7 +40,6 @@ impl Entries {
         self.push_payload(key, Payload::from_value(value, &mut Vec::new()), deadline);
     }
 
-    #[inline]
     pub(super) fn push_payload(&mut self, key: &[u8], payload: Payload, deadline: Option<u64>) {
         self.bytes.extend_from_slice(key);
         let value = match payload.as_inline() {
@@ -47,6 +50,14 @@ impl Entries {
             None => ItemValue::External(payload.into_shared()),
         };
         self.items.push(Item { key_len: key.len(), deadline, value });
+    }
+
+    /// The record must hold its value.
+    #[inline(always)]
+    pub(super) fn push_record(&mut self, record: Record, deadline: Option<u64>) {
+        self.bytes.extend_from_slice(record.key_and_value());
+        let value = ItemValue::Inline { form: record.header.form(), len: record.value().len() };
+        self.items.push(Item { key_len: record.key().len(), deadline, value });
     }
 
     /// The memory held, but for that of large values.

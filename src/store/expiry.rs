@@ -9,6 +9,9 @@ use super::value::ValueRef;
 use super::{DueKeys, ExpiryMode, Key, Store};
 use rand::Rng;
 
+/// How many removals have their cache misses overlapped.
+const WARMED_TOGETHER: usize = 32;
+
 #[derive(Clone, Copy, Default)]
 pub struct Swept {
     pub sampled: usize,
@@ -87,18 +90,40 @@ impl Store {
             }
             // Rounding at random gives a small database its share on average.
             let share = (count * len as usize + self.rng.random_range(0..total)) / total;
-            for turn in (0..share.min(len as usize) as u32).rev() {
+            let mut turns = (0..share.min(len as usize) as u32).rev().peekable();
+            while turns.peek().is_some() {
                 let left = self.tables[db].deadlines.len();
-                let position = if total <= count { turn } else { self.rng.random_range(0..left) };
-                let deadline = self.tables[db].deadlines.get(position.min(left - 1));
-                swept.sampled += 1;
-                if deadline.at <= self.now {
-                    self.expire(db, deadline.slot);
-                    swept.removed += 1;
-                }
+                let position =
+                    |turn| if total <= count { turn } else { self.rng.random_range(0..left) };
+                let positions: Vec<_> =
+                    turns.by_ref().take(WARMED_TOGETHER).map(position).collect();
+                swept += self.sweep_positions(db, &positions);
             }
         }
         swept
+    }
+
+    /// There must be as many deadlines as positions. Removals shorten the array on the way.
+    fn sweep_positions(&mut self, db: usize, positions: &[u32]) -> Swept {
+        self.warm_due(db, positions.iter().copied());
+        let mut removed = 0;
+        for &position in positions {
+            let deadlines = &self.tables[db].deadlines;
+            let deadline = deadlines.get(position.min(deadlines.len() - 1));
+            if deadline.at <= self.now {
+                self.expire(db, deadline.slot);
+                removed += 1;
+            }
+        }
+        Swept { sampled: positions.len(), removed }
+    }
+
+    /// Starts loading the dead keys among those whose deadlines lie at these positions.
+    fn warm_due(&self, db: usize, positions: impl Iterator<Item = u32> + Clone) {
+        let table = &self.tables[db];
+        let held = positions.filter(|&position| position < table.deadlines.len());
+        let due = held.map(|position| table.deadlines.get(position)).filter(|it| it.at <= self.now);
+        table.warm_removals(due.map(|deadline| deadline.slot));
     }
 
     /// Puts a slice of the unordered deadlines in order, if order is wanted. True once done.
@@ -144,6 +169,10 @@ impl Store {
         while removed < limit
             && let Some((db, slot)) = self.earliest_due(|table| &table.deadlines)
         {
+            // The keys that go next lie near the top of the heap.
+            if removed % WARMED_TOGETHER == 1 {
+                self.warm_due(db, 0..WARMED_TOGETHER as u32);
+            }
             self.expire(db, slot);
             removed += 1;
         }

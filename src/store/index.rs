@@ -17,6 +17,12 @@ impl Index {
         self.first.bytes() + self.deeper.iter().map(Segments::bytes).sum::<usize>()
     }
 
+    /// Starts loading what a lookup or change of this hash will need.
+    #[inline]
+    pub fn prefetch(&self, hash: u32) {
+        self.first.prefetch(hash);
+    }
+
     /// The slot that a key with this hash almost certainly has, if it is there.
     #[inline]
     pub fn likely_slot(&self, hash: u32) -> Option<Slot> {

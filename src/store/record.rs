@@ -215,6 +215,11 @@ impl<'a> Record<'a> {
         &self.bytes[self.header.value()]
     }
 
+    #[inline]
+    pub fn key_and_value(self) -> &'a [u8] {
+        &self.bytes[self.header.key().start..self.header.value().end]
+    }
+
     /// Where the value is among the external ones, if it is there.
     #[inline]
     pub fn external(self) -> Option<u32> {

@@ -5,13 +5,19 @@
 
 use super::allocation_size;
 use crate::hash::Prehashed;
+use crate::sys::memory::prefetch;
 use std::collections::HashMap;
+use std::hash::BuildHasher;
 
 /// The mean length of a segment above which one is split, and below which two are merged.
 const SPLIT_ABOVE: usize = 600;
 const MERGE_BELOW: usize = SPLIT_ABOVE / 3;
 /// A segment's hashes share their low bits, so its `HashMap` is given the high ones there.
 const ROTATION: u32 = 12;
+
+const ENTRY_BYTES: usize = size_of::<(u32, u32)>();
+
+type Map = HashMap<u32, u32, Prehashed>;
 
 #[derive(Default)]
 pub struct Segments {
@@ -24,26 +30,48 @@ pub struct Segments {
 
 #[derive(Default)]
 struct Segment {
-    map: HashMap<u32, u32, Prehashed>,
-    /// The map's capacity when it was built. Tombstones lower what the map reports.
-    capacity: usize,
+    map: Map,
+    /// How many entries the map has places for. Zero if it has no allocation.
+    buckets: usize,
+    /// The address at which the map's first entry would end. See [`Segment::prefetch`].
+    origin: usize,
 }
 
 impl Segment {
-    /// With room for a quarter more, so that rebuilding a map full of tombstones stays rare.
-    fn holding(len: usize, entries: impl Iterator<Item = (u32, u32)>) -> Self {
-        let mut map = HashMap::with_capacity_and_hasher(len + len / 4 + 1, Prehashed::default());
-        entries.for_each(|(hash, value)| _ = map.insert(hash, value));
-        Self { capacity: map.capacity(), map }
+    /// With room for a quarter more than `len`, so that rebuilding a map full of tombstones stays rare.
+    fn with_room_for(len: usize) -> Self {
+        let mut map = Map::with_capacity_and_hasher(len + len / 4 + 1, Prehashed::default());
+        // Zero is its own hash, so it takes the first bucket.
+        let first: *const u32 = map.entry(0).or_default();
+        map.remove(&0);
+        let origin = (first.addr() + 1).next_multiple_of(ENTRY_BYTES);
+        Self { buckets: (map.capacity() + 1).next_power_of_two(), origin, map }
     }
 
-    fn entries(&self) -> impl Iterator<Item = (u32, u32)> + Clone {
+    fn holding(len: usize, entries: impl Iterator<Item = (u32, u32)>) -> Self {
+        let mut segment = Self::with_room_for(len);
+        entries.for_each(|(hash, value)| _ = segment.map.insert(hash, value));
+        segment
+    }
+
+    /// Starts loading the two cache lines that a lookup will most likely read. `HashMap` has no call
+    /// for that, so this goes by how std lays one out: a control byte for each bucket upwards from
+    /// the origin, and the entries downwards. Should that change, only speed is lost.
+    #[inline]
+    fn prefetch(&self, rotated: u32) {
+        let bucket = self.map.hasher().hash_one(rotated) as usize & self.buckets.wrapping_sub(1);
+        let entry = self.origin.wrapping_sub(bucket.wrapping_add(1).wrapping_mul(ENTRY_BYTES));
+        for address in [self.origin.wrapping_add(bucket), entry] {
+            prefetch(std::ptr::without_provenance::<u8>(address));
+        }
+    }
+
+    fn entries(&self) -> impl Iterator<Item = (u32, u32)> {
         self.map.iter().map(|(&hash, &value)| (hash, value))
     }
 
     fn bytes(&self) -> usize {
-        let buckets = (self.capacity * 8).div_ceil(7);
-        allocation_size(buckets * (size_of::<(u32, u32)>() + 1))
+        allocation_size(self.buckets * (ENTRY_BYTES + 1))
     }
 }
 
@@ -64,6 +92,13 @@ impl Segments {
         let once_split = hash as usize & self.mask;
         let is_split = once_split < self.segments.len();
         std::hint::select_unpredictable(is_split, once_split, once_split & (self.mask >> 1))
+    }
+
+    #[inline]
+    pub fn prefetch(&self, hash: u32) {
+        if let Some(segment) = self.segments.get(self.number_of(hash)) {
+            segment.prefetch(hash.rotate_left(ROTATION));
+        }
     }
 
     #[inline]
@@ -98,7 +133,7 @@ impl Segments {
         let segment = self.segments.get_mut(number)?;
         let value = segment.map.remove(&hash.rotate_left(ROTATION))?;
         self.len -= 1;
-        if (segment.map.len() + 1) * 5 < segment.capacity {
+        if (segment.map.len() + 1) * 6 < segment.buckets {
             self.rebuild(number);
         }
         if self.len < (self.segments.len() - 1) * MERGE_BELOW {
@@ -146,10 +181,12 @@ impl Segments {
         let old = std::mem::take(&mut self.segments[parent]);
         self.bytes -= old.bytes();
         let tested = (1u32 << bit).rotate_left(ROTATION);
-        for (number, wanted) in [(parent, 0), (new, tested)] {
-            let half = old.entries().filter(|(rotated, _)| rotated & tested == wanted);
-            self.put(number, Segment::holding(half.clone().count(), half));
+        let moving = old.entries().filter(|(rotated, _)| rotated & tested != 0).count();
+        let mut halves = [old.map.len() - moving, moving].map(Segment::with_room_for);
+        for (rotated, value) in old.entries() {
+            halves[usize::from(rotated & tested != 0)].map.insert(rotated, value);
         }
+        [parent, new].into_iter().zip(halves).for_each(|(number, half)| self.put(number, half));
     }
 
     #[cold]

@@ -53,10 +53,6 @@ impl<T> Slab<T> {
             chunk.reserve(1);
         } else {
             chunk.reserve_exact(items_to_reserve(chunk.len(), CHUNK - chunk.len()));
-            // A huge page is resident as a whole, which would be much for a short slab.
-            if self.len >= CHUNK {
-                memory::prefer_huge_pages(chunk);
-            }
         }
     }
 

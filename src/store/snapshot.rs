@@ -7,6 +7,7 @@
 use super::cells::{Slot, slot_at, split};
 use super::entries::Entries;
 use super::payload::Payload;
+use super::record::Record;
 use super::table::Table;
 use super::value::ValueRef;
 use super::{Garbage, Store};
@@ -15,6 +16,7 @@ use std::sync::Arc;
 /// A slice ends after this many cells, or bytes of keys and values.
 const SLICE_CELLS: usize = 1024;
 const SLICE_BYTES: usize = 256 * 1024;
+const USUAL_SLICE_BYTES: usize = SLICE_BYTES / 4;
 /// A large collection that is edited shares most of its parts with its old version, which
 /// therefore counts as no more than this.
 const EDITED_COLLECTION_BYTES: usize = 64 * 1024;
@@ -183,14 +185,17 @@ impl Table {
         if change == Change::Edit && matches!(self.external(record), Some(Payload::Large(_))) {
             external_bytes = external_bytes.min(EDITED_COLLECTION_BYTES);
         }
-        walks.set_aside(slot, external_bytes, |entries| self.copy_to(entries, slot));
+        walks.set_aside(slot, external_bytes, |entries| self.copy_to(entries, record));
         self.walks = walks;
     }
 
-    #[inline]
-    fn copy_to(&self, entries: &mut Entries, slot: Slot) {
-        let record = self.record(slot);
-        entries.push_payload(self.key(record), self.payload(record), self.deadlines.of(record));
+    #[inline(always)]
+    fn copy_to(&self, entries: &mut Entries, record: Record) {
+        let deadline = self.deadlines.of(record);
+        match self.external(record) {
+            Some(payload) => entries.push_payload(self.key(record), payload.clone(), deadline),
+            None => entries.push_record(record, deadline),
+        }
     }
 
     /// Old versions go first, since they hold memory.
@@ -209,13 +214,19 @@ impl Table {
 
     fn walk_on(&mut self, number: usize) -> Entries {
         let walk = &self.walks.walks[number];
-        let ((mut chunk, mut place), mut entries) = (split(walk.cursor), Entries::default());
-        let (mut cells, mut bytes) = (0, 0);
-        while chunk < walk.chunks.len() && cells < SLICE_CELLS && bytes < SLICE_BYTES {
+        let (mut chunk, mut place) = split(walk.cursor);
+        let mut entries = Entries::with_capacity(SLICE_CELLS.min(self.len()), USUAL_SLICE_BYTES);
+        let (mut cells, mut external_bytes) = (0, 0);
+        while chunk < walk.chunks.len()
+            && cells < SLICE_CELLS
+            && entries.buffer_bytes() + external_bytes < SLICE_BYTES
+        {
             let slot = slot_at(chunk, place);
-            if walk.is_owed(slot) && self.cells.is_occupied(slot) {
-                bytes += self.bytes(self.record(slot));
-                self.copy_to(&mut entries, slot);
+            if walk.is_owed(slot)
+                && let Some(record) = self.cells.try_get(slot).map(Record::new)
+            {
+                external_bytes += self.external_bytes(record);
+                self.copy_to(&mut entries, record);
             }
             (cells, place) = (cells + 1, place + 1);
             if place >= walk.chunks[chunk].len {

@@ -1,11 +1,5 @@
 //! Hints to the processor, the kernel and `malloc`. Where one is not available it does nothing.
 
-/// The usual size of a huge page, and a multiple of every size of page.
-const HUGE_PAGE: usize = 2 << 20;
-
-const MADV_DONTNEED: i32 = 4;
-const MADV_HUGEPAGE: i32 = 14;
-
 /// Starts loading the first and last cache line of `*item`.
 #[inline(always)]
 pub fn prefetch<T>(item: *const T) {
@@ -38,33 +32,38 @@ pub fn prefetch_start(bytes: &[u8]) {
     }
 }
 
-/// Asks for huge pages behind the vector's unused capacity.
-pub fn prefer_huge_pages<T>(vector: &mut Vec<T>) {
-    advise_spare(vector, 0, HUGE_PAGE, MADV_HUGEPAGE);
+unsafe extern "C" {
+    safe fn getpagesize() -> i32;
+    fn madvise(start: *mut std::ffi::c_void, len: usize, advice: i32) -> i32;
+}
+
+/// The whole pages among `len` bytes from `start`, if there are any and advice can be given on them.
+fn whole_pages(start: *mut u8, len: usize) -> Option<(*mut std::ffi::c_void, usize)> {
+    let page = usize::try_from(getpagesize()).ok()?;
+    let offset = start.addr().checked_next_multiple_of(page)? - start.addr();
+    let len = len.saturating_sub(offset) / page * page;
+    (cfg!(target_os = "linux") && len > 0).then(|| (start.wrapping_add(offset).cast(), len))
+}
+
+/// Lets the kernel gather bytes that are already in use into huge pages, in the background.
+/// Asking any earlier would make one write wait while a whole huge page is cleared.
+pub fn prefer_huge_pages(bytes: &[u8]) {
+    const MADV_HUGEPAGE: i32 = 14;
+    if let Some((start, len)) = whole_pages(bytes.as_ptr().cast_mut(), bytes.len()) {
+        // SAFETY: the range lies within `bytes`, and this advice changes no contents.
+        unsafe { madvise(start, len, MADV_HUGEPAGE) };
+    }
 }
 
 /// Gives the system the unused capacity from item `from` on.
 pub fn release_from<T>(vector: &mut Vec<T>, from: usize) {
-    unsafe extern "C" {
-        safe fn getpagesize() -> i32;
-    }
-    let page = usize::try_from(getpagesize()).unwrap_or(HUGE_PAGE);
-    advise_spare(vector, from.saturating_sub(vector.len()), page, MADV_DONTNEED);
-}
-
-/// The advice covers whole, aligned blocks, whose size is a multiple of the page size.
-fn advise_spare<T>(vector: &mut Vec<T>, skip: usize, block: usize, advice: i32) {
-    let Some(spare) = vector.spare_capacity_mut().get_mut(skip..) else { return };
-    let (bytes, start) = (size_of_val(spare), spare.as_mut_ptr().cast::<u8>());
-    let offset = start.addr().next_multiple_of(block) - start.addr();
-    let len = bytes.saturating_sub(offset) / block * block;
-    if cfg!(target_os = "linux") && len > 0 {
-        unsafe extern "C" {
-            fn madvise(start: *mut std::ffi::c_void, len: usize, advice: i32) -> i32;
-        }
+    const MADV_DONTNEED: i32 = 4;
+    let skipped = from.saturating_sub(vector.len());
+    let Some(spare) = vector.spare_capacity_mut().get_mut(skipped..) else { return };
+    if let Some((start, len)) = whole_pages(spare.as_mut_ptr().cast(), size_of_val(spare)) {
         // SAFETY: the range lies within spare capacity that we borrow exclusively and whose
-        // contents mean nothing. Both kinds of advice leave it mapped.
-        unsafe { madvise(start.add(offset).cast(), len, advice) };
+        // contents mean nothing. The advice leaves it mapped.
+        unsafe { madvise(start, len, MADV_DONTNEED) };
     }
 }
 

@@ -295,7 +295,9 @@ impl Table {
             let Some((last, hole)) = self.cells.take_hole(size) else { continue };
             self.preserve(last, Change::Edit);
             self.walks.pass_over(hole);
-            moves[count] = (crate::hash::keyed(self.key(self.record(last))), last, hole);
+            let hash = crate::hash::keyed(self.key(self.record(last)));
+            self.index.prefetch(hash);
+            moves[count] = (hash, last, hole);
             count += 1;
             self.cells.move_last(size, last, hole);
             self.follow_move(hole, true);

@@ -149,11 +149,12 @@ impl Table {
     /// Starts loading what lookups of these keys will need, and notes their slots.
     /// Each loop is free of dependencies between its turns, so its cache misses overlap.
     pub fn warm(&self, hints: &mut [Hint]) {
+        hints.iter().for_each(|hint| self.index.prefetch(hint.hash));
         for hint in hints.iter_mut() {
-            hint.slot = self.index.likely_slot(hint.hash).unwrap_or(NO_SLOT);
+            let slot = self.index.likely_slot(hint.hash).inspect(|&slot| self.prefetch(slot));
+            hint.slot = slot.unwrap_or(NO_SLOT);
         }
         let found = || hints.iter().map(|hint| hint.slot).filter(|&slot| slot != NO_SLOT);
-        found().for_each(|slot| self.prefetch(slot));
         if self.externals.len() == 0 && self.deadlines.len() == 0 && self.queues.queued() == 0 {
             return;
         }
@@ -176,8 +177,15 @@ impl Table {
         }
     }
 
+    /// Starts loading what the removal of these records will need.
+    pub fn warm_removals(&self, slots: impl Iterator<Item = Slot> + Clone) {
+        slots.clone().for_each(|slot| self.prefetch(slot));
+        let hints = slots.map(|slot| Hint::new(self.key(self.record(slot))));
+        self.warm(&mut hints.collect::<Vec<_>>());
+    }
+
     #[inline]
-    pub fn prefetch(&self, slot: Slot) {
+    fn prefetch(&self, slot: Slot) {
         prefetch_start(self.cells.get(slot));
     }
 }

@@ -1,6 +1,6 @@
 //! Deadlines, passively and through the sweeper.
 
-use crate::support::{Messages, connect, eventually, server};
+use crate::support::{Messages, Scratch, connect, eventually, server};
 use mayfly::Server;
 use std::time::Duration;
 
@@ -114,4 +114,32 @@ fn sweeps_are_summed_up_and_at_debug_level_listed() {
     server.advance_clock(HOUR);
     eventually(|| messages.text().contains("Swept: sampled"));
     assert!(messages.text().contains("Sweep round: sampled 1, removed 1, 1 keys left"));
+}
+
+#[test]
+fn unread_fields_are_swept_in_either_mode_and_stay_gone_after_a_restart() {
+    for mode in ["sampled", "ordered"] {
+        let folder = Scratch::new();
+        let settings =
+            [("expiry-mode", mode), ("dir", folder.name()), ("appendonly", "yes"), ("save", "")];
+        let first = server(&settings);
+        let (mut client, mut listener) = (connect(&first), connect(&first));
+        client.run_all((0..700).map(|n| format!("HSETEX large EX 100 FIELDS 1 {n} v")));
+        client.expect(&[
+            ("HSET large stays v", "1"),
+            ("HSETEX small EX 9000 FIELDS 2 a 1 b 2", "1"),
+            ("CONFIG SET notify-keyspace-events Kghx", "OK"),
+        ]);
+        listener.ask("SUBSCRIBE __keyspace@0__:small");
+        first.advance_clock(HOUR);
+        eventually(|| client.number("expired_subkeys") == 700);
+        first.advance_clock(2 * HOUR);
+        for event in ["hexpired", "del"] {
+            assert_eq!(listener.receive(), format!("[message __keyspace@0__:small {event}]"));
+        }
+        assert_eq!((client.number("expired_subkeys"), client.number("expired_keys")), (702, 0));
+        drop(first);
+        // With the clock back where it was, only the log says that they went.
+        connect(&server(&settings)).expect(&[("KEYS *", "[large]"), ("HKEYS large", "[stays]")]);
+    }
 }

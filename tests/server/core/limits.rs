@@ -137,6 +137,7 @@ fn a_move_that_is_refused_loses_nothing() {
     connect(&server).expect(&[
         ("SADD set a b", "2"),
         ("RPUSH list a b", "2"),
+        ("SMOVE set new a", TOO_MANY),
         ("LMOVE list new LEFT LEFT", TOO_MANY),
         ("SCARD set", "2"),
         ("LLEN list", "2"),

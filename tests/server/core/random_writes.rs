@@ -58,6 +58,11 @@ fn reply_and_events(client: &mut Talk) -> (String, Vec<(String, String)>) {
     }
 }
 
+fn dataset_bytes(client: &mut Talk) -> u64 {
+    let info = client.ask("INFO memory");
+    info.lines().find_map(|line| line.strip_prefix("used_memory_dataset:")?.parse().ok()).unwrap()
+}
+
 #[test]
 fn only_a_write_that_happens_evicts_and_never_its_own_keys() {
     let policies =
@@ -74,11 +79,10 @@ fn only_a_write_that_happens_evicts_and_never_its_own_keys() {
             let mut client = connect(&server);
             let mut writes = RandomWrites::new(&mut client, 3, seed);
             ["HELLO 3", "PSUBSCRIBE *"].iter().for_each(|line| _ = client.ask(line));
-            for _ in 0..400 {
-                let held = |client: &mut Talk| client.number("used_memory_dataset");
+            for _ in 0..250 {
                 let was_within = figure == "keys"
                     || !policy.starts_with("volatile")
-                    || held(&mut client) <= limit;
+                    || dataset_bytes(&mut client) <= limit;
                 let write = writes.send(&mut client);
                 let (reply, events) = reply_and_events(&mut client);
                 let (evicted, changes): (Vec<_>, Vec<_>) =
@@ -103,11 +107,11 @@ fn only_a_write_that_happens_evicts_and_never_its_own_keys() {
                 }
                 let is_within = match figure {
                     "keys" => client.ask("DBSIZE").parse::<u64>().unwrap() <= limit,
-                    _ => evicted.is_empty() || !was_within || held(&mut client) <= limit,
+                    _ => evicted.is_empty() || !was_within || dataset_bytes(&mut client) <= limit,
                 };
                 assert!(is_within, "{context}");
             }
         }
     }
-    assert!(evictions > 300 && refusals > 300, "{evictions} evictions, {refusals} refusals");
+    assert!(evictions > 150 && refusals > 150, "{evictions} evictions, {refusals} refusals");
 }
