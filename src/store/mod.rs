@@ -140,13 +140,7 @@ impl Store {
         }
     }
 
-    /// Unix milliseconds.
-    #[inline]
-    pub fn now(&self) -> u64 {
-        self.now
-    }
-
-    /// The store reads no clock of its own.
+    /// In Unix milliseconds. The store reads no clock of its own.
     #[inline]
     pub fn set_time(&mut self, now: u64) {
         self.now = now;

@@ -196,7 +196,12 @@ fn keyspace(store: &Store, _: &mut Shared, field: Field) {
     for (db, summary) in (0..store.databases()).map(|db| (db, store.summary(db))) {
         if summary.keys > 0 {
             let (keys, expires, ttl) = (summary.keys, summary.deadlines, summary.mean_ttl_ms);
-            field(&format!("db{db}"), &format_args!("keys={keys},expires={expires},avg_ttl={ttl}"));
+            let mut line = format!("keys={keys},expires={expires},avg_ttl={ttl}");
+            // Without field TTLs the line is Redis 7.0's.
+            if summary.hashes_with_field_ttls > 0 {
+                line += &format!(",subexpiry={}", summary.hashes_with_field_ttls);
+            }
+            field(&format!("db{db}"), &line);
         }
     }
 }

@@ -113,7 +113,7 @@ fn sweeps_are_summed_up_and_at_debug_level_listed() {
     connect(&server).expect(&[("SET a v EX 100", "OK"), ("SET b v", "OK")]);
     server.advance_clock(HOUR);
     eventually(|| messages.text().contains("Swept: sampled"));
-    assert!(messages.text().contains("Sweep round: sampled 1, removed 1, 1 keys left"));
+    assert!(messages.text().contains("Sweep round: sampled 1, removed 1, 1 key left"));
 }
 
 #[test]
@@ -130,6 +130,7 @@ fn unread_fields_are_swept_in_either_mode_and_stay_gone_after_a_restart() {
             ("HSETEX small EX 9000 FIELDS 2 a 1 b 2", "1"),
             ("CONFIG SET notify-keyspace-events Kghx", "OK"),
         ]);
+        assert!(client.info("db0").ends_with(",subexpiry=2"));
         listener.ask("SUBSCRIBE __keyspace@0__:small");
         first.advance_clock(HOUR);
         eventually(|| client.number("expired_subkeys") == 700);

@@ -79,7 +79,12 @@ fn only_a_write_that_happens_evicts_and_never_its_own_keys() {
             let mut client = connect(&server);
             let mut writes = RandomWrites::new(&mut client, 3, seed);
             ["HELLO 3", "PSUBSCRIBE *"].iter().for_each(|line| _ = client.ask(line));
-            for _ in 0..250 {
+            for turn in 0..250 {
+                // Keeps the cache full, so that nearly any growth takes an eviction.
+                if policy != "noeviction" {
+                    client.send(&format!("SET filler:{turn} {} EX 9000", "v".repeat(2000)));
+                    reply_and_events(&mut client);
+                }
                 let was_within = figure == "keys"
                     || !policy.starts_with("volatile")
                     || dataset_bytes(&mut client) <= limit;
@@ -92,9 +97,9 @@ fn only_a_write_that_happens_evicts_and_never_its_own_keys() {
                 (evictions, refusals) =
                     (evictions + evicted.len(), refusals + usize::from(reply.starts_with("-OOM")));
                 assert!(!is_error(&reply) || changes.is_empty(), "{context}");
-                // Some changes to a stream are not announced.
-                let did_nothing =
-                    is_error(&reply) || (changes.is_empty() && write.group != "stream");
+                let announces_changes =
+                    write.group != "stream" && !write.line.starts_with("pfdebug");
+                let did_nothing = is_error(&reply) || (changes.is_empty() && announces_changes);
                 let named_here =
                     if write.line.contains(" DB ") { &write.keys[..1] } else { &write.keys };
                 let is_own = |key: &str| {
