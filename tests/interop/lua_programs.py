@@ -58,10 +58,20 @@ class Program:
         if depth <= 0 or self.random.random() < 0.2:
             return self.leaf(kind)
         forms = {
-            "n": ["N + N", "N - N", "N * N", "(N / N)", "N % N", "(N) ^ 2", "- N", "#(S)", "(N)"],
+            "n": [
+                "N + N",
+                "N - N",
+                "N * N",
+                "(N / N)",
+                "N % N",
+                "(N) ^ 2",
+                "- N",
+                "#(S .. 1)",
+                "(N)",
+            ],
             "s": [
                 "(S .. S):sub(-9)",
-                "S .. S .. #(S)",
+                "S .. S .. #s1",
                 "type(V)",
                 "(S):upper()",
                 "f1(B and S or S)",
