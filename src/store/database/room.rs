@@ -11,8 +11,9 @@ use crate::store::payload::Draft;
 use crate::store::tally::Tally;
 use crate::store::{Policy, Store};
 
-/// More than an index takes for its first few keys, and than one more key adds to it on average.
-const INDEX_MARGIN: usize = 192;
+/// The most that an index and S3-FIFO's ghosts take for each key, or for a database without any.
+const MAX_INDEX_BYTES_PER_KEY: usize = 128;
+const USUAL_INDEX_BYTES_PER_KEY: usize = 24;
 /// The most that a word of a request adds to a large collection, beyond twice its length.
 const MEMBER_OVERHEAD: usize = 128;
 /// The most that a large collection grows by on top of that, in one step of its own.
@@ -183,8 +184,10 @@ impl Store {
         } else {
             Tally { keys: all.keys - evictable.keys, bytes: all.bytes - evictable.bytes }
         };
-        let index_bytes =
-            (staying.keys + added.keys) * tallies.index_bytes / all.keys.max(INDEX_MARGIN);
-        !limits.bytes.is_exceeded_by(staying.bytes + added.bytes + index_bytes + INDEX_MARGIN)
+        // Eviction never makes the index larger, and shrinks it only once it is mostly empty.
+        let sparsest_index = (staying.keys + self.databases()) * MAX_INDEX_BYTES_PER_KEY;
+        let index_bytes = (self.used_bytes() - all.bytes).min(sparsest_index)
+            + (added.keys * USUAL_INDEX_BYTES_PER_KEY + MAX_INDEX_BYTES_PER_KEY);
+        !limits.bytes.is_exceeded_by(staying.bytes + added.bytes + index_bytes)
     }
 }
