@@ -35,14 +35,18 @@ impl Decimal {
     pub fn new(value: i64) -> Self {
         let mut digits = [b'-'; 20];
         let (mut start, mut rest) = (digits.len(), value.unsigned_abs());
-        loop {
-            start -= 1;
-            digits[start] = b'0' + (rest % 10) as u8;
-            rest /= 10;
-            if rest == 0 {
-                return Self { digits, start: start as u8 - u8::from(value < 0) };
-            }
+        // Each division waits for the one before, so taking two digits at a time halves the wait.
+        while rest >= 10 {
+            let pair = (rest % 100) as u8;
+            rest /= 100;
+            start -= 2;
+            digits[start..start + 2].copy_from_slice(&[b'0' + pair / 10, b'0' + pair % 10]);
         }
+        if rest > 0 || value == 0 {
+            start -= 1;
+            digits[start] = b'0' + rest as u8;
+        }
+        Self { digits, start: start as u8 - u8::from(value < 0) }
     }
 }
 
@@ -61,7 +65,7 @@ mod tests {
 
     #[test]
     fn extremes_round_trip() {
-        for value in [0, 7, -7, 10, i64::MAX, i64::MIN] {
+        for value in [0, 7, -7, 10, 99, -100, 1005, 10_000, i64::MAX, i64::MIN] {
             assert_eq!(&*Decimal::new(value), value.to_string().as_bytes());
             assert_eq!(parse_integer(&Decimal::new(value)), Some(value));
         }

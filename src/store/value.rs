@@ -169,17 +169,6 @@ impl<'a> ValueRef<'a> {
     }
 }
 
-impl Stored {
-    #[inline]
-    pub fn view(&self) -> ValueRef<'_> {
-        match self {
-            Self::String(bytes) => ValueRef::String(bytes),
-            Self::Packed(kind, run) => ValueRef::packed(*kind, run),
-            Self::Large(large) => large.view(),
-        }
-    }
-}
-
 impl From<Value> for Stored {
     fn from(value: Value) -> Self {
         match value {

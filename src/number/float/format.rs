@@ -7,21 +7,49 @@ use std::ops::Deref;
 const SIGNIFICANT_DIGITS: i64 = 17;
 
 /// A formatted number, on the stack. Dereferences to `[u8]`.
+#[derive(Clone, Copy)]
+pub enum DoubleText {
+    Whole(Decimal),
+    Other(Spelling),
+}
+
+impl Deref for DoubleText {
+    type Target = [u8];
+
+    #[inline]
+    fn deref(&self) -> &[u8] {
+        match self {
+            Self::Whole(digits) => digits,
+            Self::Other(text) => text,
+        }
+    }
+}
+
 #[derive(Clone, Copy, Default)]
-pub struct DoubleText {
+pub struct Spelling {
     bytes: [u8; 24],
     len: u8,
 }
 
 /// What C's `%.17g` prints, which [`parse_float`](super::parse_float) reads back exactly.
+#[inline]
 pub fn format_double(value: f64) -> DoubleText {
-    let mut text = DoubleText::default();
+    // Comparing bits keeps minus zero out.
+    if value.abs() < 1e17 && (value as i64 as f64).to_bits() == value.to_bits() {
+        DoubleText::Whole(Decimal::new(value as i64))
+    } else {
+        DoubleText::Other(spell(value))
+    }
+}
+
+fn spell(value: f64) -> Spelling {
+    let mut text = Spelling::default();
     if value.is_sign_negative() {
         text.push(b"-");
     }
     let magnitude = value.abs();
-    if magnitude < 1e17 && magnitude as i64 as f64 == magnitude {
-        text.push(&Decimal::new(magnitude as i64));
+    if magnitude == 0.0 {
+        text.push(b"0");
     } else if magnitude.is_finite() {
         text.push_rounded(magnitude);
     } else {
@@ -30,7 +58,7 @@ pub fn format_double(value: f64) -> DoubleText {
     text
 }
 
-impl DoubleText {
+impl Spelling {
     fn push(&mut self, bytes: &[u8]) {
         self.bytes[self.len.into()..][..bytes.len()].copy_from_slice(bytes);
         self.len += bytes.len() as u8;
@@ -72,14 +100,14 @@ fn without_trailing_zeros(mut digits: &[u8]) -> &[u8] {
     digits
 }
 
-impl Write for DoubleText {
+impl Write for Spelling {
     fn write_str(&mut self, text: &str) -> fmt::Result {
         self.push(text.as_bytes());
         Ok(())
     }
 }
 
-impl Deref for DoubleText {
+impl Deref for Spelling {
     type Target = [u8];
 
     fn deref(&self) -> &[u8] {

@@ -22,7 +22,7 @@ mod tree;
 pub use hash::{Field, Hash, HashRef, LargeHash};
 pub use list::{LargeList, List, ListRef};
 pub use set::{LargeSet, Member, Set, SetRef};
-pub use sorted_set::{LargeSortedSet, Scored, SortedSet, SortedSetRef};
+pub use sorted_set::{LargeSortedSet, SortedSet, SortedSetRef};
 
 use super::allocation_size;
 use packed::PackedRef;

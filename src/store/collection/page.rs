@@ -128,7 +128,9 @@ impl Page {
     /// Starts loading the whole page, so that the misses of a search or an edit overlap.
     #[inline]
     pub fn prefetch(&self) {
-        self.bytes.iter().step_by(CACHE_LINE).for_each(|byte| prefetch(byte));
+        for line in self.bytes.chunks(CACHE_LINE) {
+            prefetch(line.as_ptr());
+        }
     }
 
     #[inline]
@@ -136,6 +138,7 @@ impl Page {
         if self.is_long(index) { self.long_item(index) } else { &self.bytes[self.span(index)] }
     }
 
+    #[inline]
     pub fn iter(&self) -> impl Iterator<Item = &[u8]> {
         (0..self.len()).map(|index| self.get(index))
     }

@@ -1,5 +1,6 @@
 //! Seeded random edits, compared with std's collections.
 
+use super::sorted_set::Scored;
 use super::*;
 use crate::store::{Collection, Stored};
 use rand::{Rng, SeedableRng, rngs::SmallRng};
@@ -142,7 +143,7 @@ fn a_hash_forgets_that_it_had_deadlines() {
 fn integer(number: usize) -> Vec<u8> {
     let edge = -1i64 << (number / 40).min(63);
     let near = edge.wrapping_add((number % 40 / 2) as i64 - 10);
-    (if number % 2 == 0 { near } else { !near }).to_string().into_bytes()
+    (if number.is_multiple_of(2) { near } else { !near }).to_string().into_bytes()
 }
 
 #[test]
@@ -337,5 +338,5 @@ fn memory_follows_the_members_up_and_down() {
         set.remove(&names[index]);
     }
     let left = [heap_bytes(&list), heap_bytes(&hash), heap_bytes(&set)];
-    assert!(left.iter().all(|&bytes| bytes < 2500), "{left:?}");
+    assert!(left.iter().all(|&bytes| bytes < 3000), "{left:?}");
 }

@@ -11,17 +11,23 @@ use crate::store::collection::table::{Position, Table};
 use crate::store::collection::tree::{Leaf, Tree};
 use crate::store::collection::{End, shared_size};
 use std::cmp::Ordering;
+use std::collections::BTreeSet;
 use std::iter::from_fn;
 use std::ops::Range;
 
 /// A page splits beyond either of these.
 const PAGE_MEMBERS: usize = 64;
 const PAGE_BYTES: usize = 4096;
+/// Renumbering a page touches all its locators, so it waits until unused numbers are this many
+/// times the used ones.
+const MAX_UNUSED_RATIO: usize = 7;
 
 #[derive(Clone, Debug)]
 pub struct LargeSortedSet {
-    /// In no order. None is empty.
+    /// In no order.
     pages: Chunked<Page>,
+    /// The numbers of the empty pages, which are not in the tree.
+    unused: BTreeSet<u32>,
     order: Tree<PageSummary>,
     /// A [`Locator`] for each member.
     locators: Table,
@@ -84,14 +90,20 @@ struct Found {
 impl Default for LargeSortedSet {
     fn default() -> Self {
         let locators = Table::new(|item| Locator::decode(item).hash);
-        Self { pages: Chunked::default(), order: Tree::default(), locators }
+        Self {
+            pages: Chunked::default(),
+            unused: BTreeSet::new(),
+            order: Tree::default(),
+            locators,
+        }
     }
 }
 
 impl LargeSortedSet {
     pub fn heap_bytes(&self) -> usize {
         let parts = self.pages.heap_bytes() + self.order.heap_bytes() + self.locators.heap_bytes();
-        shared_size(size_of::<Self>()) + parts
+        // A `BTreeSet`'s nodes are about half full.
+        shared_size(size_of::<Self>()) + parts + self.unused.len() * 2 * size_of::<u32>()
     }
 
     #[inline]
@@ -181,8 +193,22 @@ impl LargeSortedSet {
                 let hash = keyed(decode(self.page(number).get(index)).0);
                 self.locators.remove(self.position_of(Locator { hash, page: number }));
             }
+            self.prefetch_next_pop(number, ranks.start - index, &indexes);
             ranks.end -= indexes.len();
             self.remove_from_page(number, ranks.start - index, indexes);
+        }
+    }
+
+    /// If `removed` is at an end of the set, starts loading the locator that a further pop needs.
+    fn prefetch_next_pop(&self, number: u32, start: usize, removed: &Range<usize>) {
+        let page = self.page(number);
+        let next = if start + removed.start == 0 {
+            Some(removed.end).filter(|&next| next < page.len())
+        } else {
+            removed.start.checked_sub(1).filter(|_| start + removed.end == self.len())
+        };
+        if let Some(next) = next {
+            self.locators.prefetch(keyed(decode(page.get(next)).0));
         }
     }
 
@@ -241,10 +267,10 @@ impl LargeSortedSet {
             start + index == self.len() && is_full(self.page(number))
         };
         let Some((number, start, index)) = place.filter(|place| !starts_page(place)) else {
-            let mut page = Page::default();
+            let (number, mut page) = (self.take_number(), Page::default());
             page.insert(0, hash, item);
-            let page = self.add_page(self.len(), page);
-            return self.locators.insert(hash, &[&Locator { hash, page }.encode()]);
+            self.add_page(number, self.len(), page);
+            return self.locators.insert(hash, &[&Locator { hash, page: number }.encode()]);
         };
         let splits = is_full(self.page(number));
         self.locators.insert(hash, &[&Locator { hash, page: number }.encode()]);
@@ -291,18 +317,35 @@ impl LargeSortedSet {
         self.order.edit(rank, |old, _| *old = summary);
     }
 
-    fn add_page(&mut self, rank: usize, page: Page) -> u32 {
-        let number = self.pages.len() as u32;
-        self.pages.push(page);
-        self.order.insert_leaf(rank, self.summarize(number));
-        number
+    /// The number of an empty page.
+    fn take_number(&mut self) -> u32 {
+        self.unused.pop_first().unwrap_or_else(|| {
+            self.pages.push(Page::default());
+            self.pages.len() as u32 - 1
+        })
     }
 
-    /// Frees a page that the tree no longer has. The last page takes over its number.
+    fn add_page(&mut self, number: u32, rank: usize, page: Page) {
+        self.pages[number as usize] = page;
+        self.order.insert_leaf(rank, self.summarize(number));
+    }
+
+    /// Frees a page that the tree no longer has.
     fn drop_page(&mut self, number: u32) {
+        self.pages[number as usize] = Page::default();
+        self.unused.insert(number);
+        while self.unused.len() > MAX_UNUSED_RATIO * (self.pages.len() - self.unused.len()) {
+            self.retire_last_number();
+        }
+    }
+
+    /// If the last page is in use, it takes an unused number.
+    fn retire_last_number(&mut self) {
         let last = self.pages.len() as u32 - 1;
-        let rank = (number != last).then(|| self.search(decode(self.page(last).get(0))).1);
+        let is_used = !self.unused.remove(&last);
+        let rank = is_used.then(|| self.search(decode(self.page(last).get(0))).1);
         if let (Some(moved), Some(rank)) = (self.pages.pop(), rank) {
+            let number = self.take_number();
             self.relocate(&moved, last, number);
             self.edit_page(number, rank, |page| *page = moved);
         }
@@ -313,8 +356,9 @@ impl LargeSortedSet {
         let half = page.len() / 2;
         let [kept, moved] = [0..half, half..page.len()].map(|part| Page::gather(page.part(part)));
         self.edit_page(number, start, |page| *page = kept);
-        self.relocate(&moved, number, self.pages.len() as u32);
-        self.add_page(start + half, moved);
+        let added = self.take_number();
+        self.relocate(&moved, number, added);
+        self.add_page(added, start + half, moved);
     }
 
     fn join_pages_at(&mut self, boundary: usize) {
