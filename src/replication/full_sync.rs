@@ -59,16 +59,22 @@ impl<'a> Sender<'a> {
         if !announced.omits_functions {
             libraries.iter().try_for_each(|source| writer.function(source))?;
         }
-        while !announced.omits_keys {
+        if !announced.omits_keys {
+            self.write_keys(&mut writer)?;
+        }
+        writer.finish().map(drop)
+    }
+
+    fn write_keys(self, writer: &mut Writer<impl Write>) -> io::Result<()> {
+        loop {
             let slices = self.next_slices()?;
             if slices.is_empty() {
-                break;
+                return Ok(());
             }
             for entry in slices.iter().flat_map(Slice::entries) {
                 writer.entry(entry.db, entry.key, entry.value, entry.deadline)?;
             }
         }
-        writer.finish().map(drop)
     }
 
     /// One slice, and more for as long as the lock was waited for. With one for each turn, slow

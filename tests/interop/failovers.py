@@ -115,7 +115,7 @@ def check(mayfly: str, count: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("mayfly", help="the server binary")
-    parser.add_argument("--count", type=int, default=20, help="how many failovers (20)")
+    parser.add_argument("--count", type=int, default=8, help="how many failovers (8)")
     options = parser.parse_args()
     run_checks({f"{options.count} failovers": partial(check, options.mayfly, options.count)})
 

@@ -16,13 +16,17 @@ pub struct History {
 
 impl Default for History {
     fn default() -> Self {
-        Self { is_recorded: false, ..Self::recorded(random_id(), 0) }
+        Self::unrecorded(0)
     }
 }
 
 impl History {
     pub(super) fn recorded(id: String, offset: u64) -> Self {
         Self { id, previous: None, backlog: Backlog::starting_at(offset), is_recorded: true }
+    }
+
+    fn unrecorded(offset: u64) -> Self {
+        Self { is_recorded: false, ..Self::recorded(random_id(), offset) }
     }
 
     pub fn id(&self) -> &str {
@@ -75,6 +79,6 @@ impl History {
     }
 
     pub(super) fn stop_recording(&mut self) {
-        *self = Self { is_recorded: false, ..Self::recorded(random_id(), self.offset()) };
+        *self = Self::unrecorded(self.offset());
     }
 }

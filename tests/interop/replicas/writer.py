@@ -7,7 +7,7 @@ from traffic.writer import Writer
 _STREAM, _GROUP, _CONSUMER = "(events | jobs)", "(g1 | g2)", "(c1 | c2)"
 _ID = "(1 | 2 | 3 | 4 | 5 | 6)"
 _HASH = "(session | profile)"
-_WHEN = "EX <seconds> | PX <milliseconds> | PXAT <unixms> | PX 30"
+_WHEN = "EX <seconds> | PX <milliseconds> | PXAT <unixms>"
 
 _OF_REDIS_7 = [
     f"XADD {_STREAM} [MAXLEN [~] (5 | 150)] (* | * | {_ID}) {{<member> <value>}}",
@@ -27,11 +27,15 @@ _NEWER = [
     f"HSET {_HASH} ({{<member> <value>}} | *{{<word> 1}})",
     f"(HINCRBY {_HASH} <member> 1 | HINCRBYFLOAT {_HASH} <member> 0.1)",
     f"HEXPIRE {_HASH} (<seconds> | 0) [NX | XX | GT | LT] FIELDS #{{<member> | <word>}}",
-    f"HPEXPIRE {_HASH} (<milliseconds> | 30) FIELDS #{{<member>}}",
+    f"HPEXPIRE {_HASH} <milliseconds> FIELDS #{{<member>}}",
     f"(HPERSIST | HGETDEL) {_HASH} FIELDS #{{<member>}}",
     f"HGETEX {_HASH} (PERSIST | {_WHEN}) FIELDS #{{<member>}}",
     f"HSETEX {_HASH} [FNX | FXX] [KEEPTTL | {_WHEN}] FIELDS #{{<member> <value>}}",
     f"COPY {_HASH} {_HASH} REPLACE",
+    # Fields that die during the check meet neither COPY nor HPERSIST, in which the peers go by
+    # their own clocks even as replicas.
+    "HSETEX fleeting [KEEPTTL | PX 30] FIELDS #{<member> <value>}",
+    "(HPEXPIRE fleeting (30 | <milliseconds>) FIELDS #{<member>} | HINCRBY fleeting <member> 1)",
 ]
 # A primary that lacks one of these refuses it. Mayfly has them all, and must pass each on in a
 # form that every replica knows.
