@@ -34,7 +34,7 @@ fn unknown_subcommands_are_errors_that_keep_the_connection() {
     connect(&server(&[])).expect(&[
         ("CLIENT MAINT_NOTIFICATIONS ON", "-ERR unknown subcommand 'MAINT_NOTIFICATIONS'. Try CLIENT HELP."),
         ("CLIENT SETINFO LIB-NAME redis-py", "OK"),
-        ("EVAL x 0", "-ERR unknown command 'EVAL', with args beginning with: 'x' '0' "),
+        ("JSON.GET x 0", "-ERR unknown command 'JSON.GET', with args beginning with: 'x' '0' "),
         ("COMMAND GETKEYS MSET a 1 b 2", "[a b]"),
         ("COMMAND DOCS echo", "[echo [summary Send a message back. group connection arguments [[name message type string flags []]]]]"),
     ]);
