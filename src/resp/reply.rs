@@ -7,6 +7,8 @@ use crate::sys::can_spare;
 
 /// Room for what goes around a string, and for the headers before the next one.
 const FRAMING: usize = 64;
+/// Whole doubles below this are written without an exponent.
+const PLAIN_DOUBLES: i64 = 10i64.pow(17);
 
 pub struct Reply {
     pub out: Rope,
@@ -32,8 +34,31 @@ fn header(out: &mut Vec<u8>, kind: u8, number: i64) {
             let (tens, ones) = (number as u8 / 10, number as u8 % 10);
             out.extend_from_slice(&[kind, b'0' + tens, b'0' + ones, b'\r', b'\n']);
         }
+        100.. => {
+            out.push(kind);
+            digits_and_newline(out, number as u64);
+        }
         _ => line(out, kind, &Decimal::new(number)),
     }
+}
+
+#[inline]
+fn digit_count(number: u64) -> usize {
+    number.checked_ilog10().unwrap_or(0) as usize + 1
+}
+
+/// Writes the digits in place. Copying digits that were just stored one by one stalls the processor.
+#[inline]
+fn digits_and_newline(out: &mut Vec<u8>, mut number: u64) {
+    const MAX_DIGITS: usize = 20;
+    let start = out.len();
+    out.extend_from_slice(&[0; MAX_DIGITS]);
+    out.truncate(start + digit_count(number));
+    for digit in out[start..].iter_mut().rev() {
+        *digit = b'0' + (number % 10) as u8;
+        number /= 10;
+    }
+    out.extend_from_slice(b"\r\n");
 }
 
 fn line(out: &mut Vec<u8>, kind: u8, text: &[u8]) {
@@ -246,8 +271,20 @@ impl Reply {
     }
 
     pub fn double(&mut self, value: f64) {
+        // Most scores are counts or times. Comparing bits keeps minus zero out.
+        let whole = value as i64;
+        let is_count =
+            (0..PLAIN_DOUBLES).contains(&whole) && (whole as f64).to_bits() == value.to_bits();
         if self.resp3 && self.is_sink {
             self.header(b',', value.to_bits() as i64);
+        } else if is_count && !self.is_sink {
+            let out = self.out.tail();
+            if self.resp3 {
+                out.push(b',');
+            } else {
+                header(out, b'$', digit_count(whole as u64) as i64);
+            }
+            digits_and_newline(out, whole as u64);
         } else {
             self.double_spelt(value, &format_double(value));
         }

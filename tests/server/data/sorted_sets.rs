@@ -78,3 +78,20 @@ fn ranks_come_with_scores_and_scans_without() {
         ("ZSCAN z 0 NOVALUES", "-ERR NOVALUES option can only be used in HSCAN"),
     ]);
 }
+
+#[test]
+fn whole_scores_of_every_length_read_back() {
+    let server = server(&[]);
+    let mut talk = connect(&server);
+    let whole = ["0", "9", "10", "-100", "1797746391493"];
+    for protocol in ["HELLO 2", "HELLO 3"] {
+        talk.ask(protocol);
+        for score in whole {
+            talk.run_all([format!("ZADD z {score} m")]);
+            talk.expect(&[("ZSCORE z m", score)]);
+        }
+    }
+    talk.ask("HELLO 2");
+    talk.expect(&[("ZADD big 1e17 m", "1"), ("ZSCORE big m", "1e+17")]);
+    talk.expect(&[("ZINCRBY big -16 m", "99999999999999984")]);
+}
