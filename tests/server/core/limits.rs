@@ -1,6 +1,7 @@
 //! `maxkeys` and `maxmemory`.
 
 use crate::support::{Process, Scratch, connect, eventually, server};
+use std::io::Write;
 
 const OOM: &str = "-OOM command not allowed when used memory > 'maxmemory'.";
 const TOO_MANY: &str = "-OOM command not allowed when it would exceed 'maxkeys'. \
@@ -151,4 +152,31 @@ fn a_client_can_read_without_touching() {
     client.expect(&[("MSET a 1 b 1", "OK"), ("CLIENT NO-TOUCH ON", "OK"), ("GET a", "1")]);
     client.expect(&[("SET c 1", "OK"), ("TOUCH b", "1"), ("SET d 1", "OK")]);
     assert_eq!(client.sorted("KEYS *"), ["b", "d"]);
+}
+
+/// The connections of one test. The server is another process, so each side needs as many descriptors.
+const CROWD: usize = 10_000;
+
+#[test]
+fn ten_thousand_connections_are_served_at_once() {
+    // An embedded server raises this process's limit on descriptors to fit its `maxclients`.
+    let embedded = server(&[("maxclients", &(CROWD + 2000).to_string())]);
+    let allowed: usize = connect(&embedded).number("maxclients") as usize;
+    let crowd = allowed.saturating_sub(2000).clamp(1, CROWD);
+    if crowd < CROWD {
+        // Written past the test harness, which hides what a passing test prints.
+        let note = format!("skipped in part: the descriptor limit allows {crowd} connections\n");
+        std::io::stderr().write_all(note.as_bytes()).unwrap();
+    }
+
+    let folder = Scratch::new();
+    let process = Process::start(folder.path(), &["--maxclients", "10000", "--threads", "2"]);
+    let mut clients: Vec<_> = (0..crowd).map(|_| process.connect()).collect();
+    for (number, client) in clients.iter_mut().enumerate() {
+        client.expect(&[(&format!("SET key:{number} {number}"), "OK")]);
+    }
+    for (number, client) in clients.iter_mut().rev().enumerate() {
+        client.expect(&[(&format!("GET key:{number}"), &number.to_string())]);
+    }
+    assert_eq!(clients[0].number("connected_clients"), crowd as u64);
 }
