@@ -140,9 +140,11 @@ impl IfEmpty {
         let seconds =
             parse_float(word).ok_or(Error::fixed("ERR timeout is not a float or out of range"))?;
         let millis = (seconds * 1000.0).ceil();
-        // Redis calls a timeout negative also when it overflows.
-        if millis < 0.0 || millis > i64::MAX as f64 {
+        if millis < 0.0 {
             return Err(Error::new("timeout is negative"));
+        }
+        if millis > i64::MAX as f64 {
+            return Err(Error::new("timeout is out of range"));
         }
         // Part of the current millisecond has passed, and a timeout must not come early.
         let deadline = (millis > 0.0).then(|| call.db.now() + millis as u64 + 1);

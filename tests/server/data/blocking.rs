@@ -51,6 +51,9 @@ fn a_wait_ends_at_its_timeout() {
     server.advance_clock(Duration::from_secs(1001));
     assert_eq!(waiter.receive(), "nil");
     waiter.expect(&[("BLPOP l 0.00001", "nil"), ("BLPOP l -1", "-ERR timeout is negative")]);
+    for line in ["BLPOP l 1e17", "BZPOPMIN z inf", "XREAD BLOCK 9223372036854775807 STREAMS s $"] {
+        waiter.expect(&[(line, "-ERR timeout is out of range")]);
+    }
 }
 
 #[test]
