@@ -45,7 +45,7 @@ CONFIG GET MAXMEMORY
 CONFIG SET maxmemory 1g timeout 500
 CONFIG GET maxmemor[y]
 CONFIG GET timeout timeout
-CONFIG SET maxmemory lots # form
+CONFIG SET maxmemory lots # unread
 CONFIG SET timeout -1
 CONFIG SET timeout soon
 CONFIG SET timeout 7 appendfsync sometimes
@@ -308,6 +308,14 @@ FAILOVER ABORT
 FAILOVER FORCE
 FAILOVER TIMEOUT 0
 FAILOVER SOON
+
+== errors that changed after Redis 7.0
+BLPOP absent 1e17
+BZPOPMIN absent inf
+ZRANK absent a b
+HELLO 3 AUTH nobody secret SETNAME "two words"
+HELLO 2 SETNAME worker worker
+CLIENT GETNAME
 
 == migrating nothing
 MIGRATE 127.0.0.1 1 absent 0 0

@@ -2,12 +2,13 @@
 
 from lib import Frame
 from traffic import Command
-from traffic.pools import INT_MIN
+from traffic.pools import INT_MAX, INT_MIN
 from traffic.writer import saturates_wrongly
 
 from .pair import Pair, same
 
 BEYOND_EVERY_FIELD = 300
+ENDLESS_TIMEOUTS = {INT_MAX, b"9223372036854775808", b"INF"}
 
 
 def step_around(command: Command, pair: Pair | None) -> bool:
@@ -27,7 +28,18 @@ def step_around(command: Command, pair: Pair | None) -> bool:
         pair.run("ZADD", "never written", "XX", 0, "member")
     if words[0] == b"LPOS" and INT_MIN in words:
         return False  # Negating this rank overflows.
-    return not saturates_wrongly(command)
+    return not saturates_wrongly(command) and not _changed_in_later_versions(words)
+
+
+def _changed_in_later_versions(words: list[bytes]) -> bool:
+    if words[0] in (b"ZRANK", b"ZREVRANK"):
+        return len(words) == 4  # WITHSCORE made room for a fourth word.
+    if words[0].startswith((b"BL", b"BR", b"BZ")):
+        return not ENDLESS_TIMEOUTS.isdisjoint(words)  # These used to be called negative.
+    # HELLO used to apply each option as it read it. Now it checks them all first.
+    option_lengths = {b"AUTH": 3, b"SETNAME": 2}
+    options = words[2:] if words[0] == b"HELLO" else []
+    return bool(options) and len(options) > option_lengths.get(options[0], len(options))
 
 
 def without_negative_zero(frame: Frame) -> Frame:

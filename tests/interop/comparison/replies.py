@@ -2,7 +2,7 @@
 
 from lib import Frame
 from traffic import Command
-from traffic.pools import FIXED_DEADLINES_FROM_MS
+from traffic.pools import FIXED_DEADLINES_MS
 
 from .redis_faults import without_negative_zero
 
@@ -32,7 +32,7 @@ def in_order(frame: Frame, width: int = 1) -> Frame:
 
 
 def same_deadline(redis: int, mayfly: int, slack_ms: float) -> bool:
-    is_relative = 0 <= min(redis, mayfly) < FIXED_DEADLINES_FROM_MS
+    is_relative = min(redis, mayfly) >= 0 and redis not in FIXED_DEADLINES_MS
     return abs(redis - mayfly) <= (slack_ms if is_relative else 0)
 
 

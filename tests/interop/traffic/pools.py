@@ -4,8 +4,8 @@ from random import Random
 
 INT_MAX, INT_MIN = b"9223372036854775807", b"-9223372036854775808"
 
-FIXED_DEADLINES_FROM_MS = 4_000_000_000_000
-"""Absolute deadlines lie after this instant, and relative ones end before it."""
+FIXED_DEADLINES_MS = range(4_000_000_000_000, 5_000_000_000_000)
+"""Absolute deadlines lie here. Relative ones end earlier, or later if ABSTTL was dropped."""
 
 JUNK = [
     *(b"", b"x", b"0", b"-1", b"1.5", b" 1", b"1 ", b"+1", b"01", b"-0", b"nan", b"inf", b"1e400"),
