@@ -173,10 +173,11 @@ fn ten_thousand_connections_are_served_at_once() {
     let process = Process::start(folder.path(), &["--maxclients", "10000", "--threads", "2"]);
     let mut clients: Vec<_> = (0..crowd).map(|_| process.connect()).collect();
     for (number, client) in clients.iter_mut().enumerate() {
-        client.expect(&[(&format!("SET key:{number} {number}"), "OK")]);
+        client.send(&format!("SET key:{number} {number}"));
+        client.send(&format!("GET key:{number}"));
     }
-    for (number, client) in clients.iter_mut().rev().enumerate() {
-        client.expect(&[(&format!("GET key:{number}"), &number.to_string())]);
+    for (number, client) in clients.iter_mut().enumerate() {
+        assert_eq!([client.receive(), client.receive()], ["OK".to_owned(), number.to_string()]);
     }
     assert_eq!(clients[0].number("connected_clients"), crowd as u64);
 }
