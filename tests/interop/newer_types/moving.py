@@ -29,6 +29,7 @@ def check_moves(source: str, target: str, mayfly: str, seed: int) -> None:
             without: frozenset[bytes] = frozenset()
             if source != mayfly:
                 commands = [each for each in commands if not _is_lost_by_peers(each)]
+                commands = [each for each in commands if not _stops_at_a_node(each)]
                 without = NOT_REPLICATED_BY_PEERS
             elif target != mayfly and number % 2:
                 without = MARKS_OF_DELETION
@@ -53,6 +54,11 @@ def check_moves(source: str, target: str, mayfly: str, seed: int) -> None:
 
 def _trims_around_entries(command: Command) -> bool:
     return command[0] in (b"XTRIM", b"XADD") and b"ACKED" in command
+
+
+def _stops_at_a_node(command: Command) -> bool:
+    """Redis passes such a trim on as it came, and ends it earlier than Mayfly does."""
+    return _trims_around_entries(command) and b"MAXLEN" in command
 
 
 def _is_lost_by_peers(command: Command) -> bool:
