@@ -1,8 +1,8 @@
 //! Strings and keys. The comparison with Redis covers the options in depth.
 
-use crate::support::{connect, eventually, server};
+use crate::support::{connect, eventually, read_until_closed, server};
 use std::collections::BTreeSet;
-use std::io::{Read, Write};
+use std::io::Write;
 use std::net::TcpStream;
 
 #[test]
@@ -136,8 +136,7 @@ fn a_string_that_could_not_be_replayed_is_refused() {
         ("SETBIT k 34359738360 1", "-ERR bit offset is not an integer or out of range"),
         ("EXISTS k", "0"),
     ]);
-    let (mut stream, mut reply) = (TcpStream::connect(server.addr()).unwrap(), String::new());
+    let mut stream = TcpStream::connect(server.addr()).unwrap();
     stream.write_all(b"*3\r\n$3\r\nSET\r\n$1\r\nk\r\n$4294967296\r\n").unwrap();
-    stream.read_to_string(&mut reply).unwrap();
-    assert_eq!(reply, "-ERR Protocol error: invalid bulk length\r\n");
+    assert_eq!(read_until_closed(stream), b"-ERR Protocol error: invalid bulk length\r\n");
 }

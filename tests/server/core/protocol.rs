@@ -1,6 +1,6 @@
 //! Bytes on the wire.
 
-use crate::support::{PATIENCE, connect, eventually, server};
+use crate::support::{PATIENCE, connect, eventually, read_until_closed, server};
 use mayfly::Server;
 use std::io::{Read, Write};
 use std::net::{Shutdown, TcpStream};
@@ -12,10 +12,8 @@ fn raw(server: &Server) -> TcpStream {
     stream
 }
 
-fn until_closed(mut stream: TcpStream) -> String {
-    let mut replies = Vec::new();
-    stream.read_to_end(&mut replies).unwrap();
-    String::from_utf8_lossy(&replies).into_owned()
+fn until_closed(stream: TcpStream) -> String {
+    String::from_utf8_lossy(&read_until_closed(stream)).into_owned()
 }
 
 /// Sends the bytes, says that no more will come, and gives every reply.

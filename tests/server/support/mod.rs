@@ -9,8 +9,8 @@ pub use writes::RandomWrites;
 use mayfly::Server;
 use mayfly::client::{Client, Frame};
 use std::collections::BTreeMap;
-use std::io::Write;
-use std::net::SocketAddr;
+use std::io::{ErrorKind, Read, Write};
+use std::net::{SocketAddr, TcpStream};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
@@ -41,6 +41,16 @@ pub fn eventually(mut holds: impl FnMut() -> bool) {
         assert!(started.elapsed() < PATIENCE, "the condition never held");
         std::thread::sleep(Duration::from_millis(2));
     }
+}
+
+/// All that arrives until the server hangs up. If it does so with input unread, that is a reset.
+#[track_caller]
+pub fn read_until_closed(mut stream: TcpStream) -> Vec<u8> {
+    let mut received = Vec::new();
+    if let Err(error) = stream.read_to_end(&mut received) {
+        assert_eq!(error.kind(), ErrorKind::ConnectionReset, "{error}");
+    }
+    received
 }
 
 /// A client that takes commands as lines and gives replies as text.
@@ -116,7 +126,7 @@ impl Talk {
     }
 
     pub fn is_closed(&mut self) -> bool {
-        use std::io::ErrorKind::{TimedOut, WouldBlock};
+        use ErrorKind::{TimedOut, WouldBlock};
         self.0.receive().is_err_and(|error| !matches!(error.kind(), TimedOut | WouldBlock))
     }
 

@@ -1,6 +1,6 @@
 use super::{dial, exchange, open_server};
-use crate::support::connect;
-use std::io::{Read, Write};
+use crate::support::{connect, read_until_closed};
+use std::io::Write;
 
 fn sized(bytes: &[u8]) -> Vec<u8> {
     [&(bytes.len() as u32).to_le_bytes(), bytes].concat()
@@ -57,9 +57,9 @@ fn a_bad_frame_gets_an_error_and_a_close() {
     let server = open_server(&[]);
     let trailing = sized(&[&list("get k")[..], b"x"].concat());
     for frame in [vec![0xff; 4], sized(b""), sized(&[0; 4]), sized(&[0xff; 8]), trailing] {
-        let (mut stream, mut output) = (dial(server.binary_addr()), Vec::new());
+        let mut stream = dial(server.binary_addr());
         stream.write_all(&[requests(&["get k"]), frame, requests(&["set k v"])].concat()).unwrap();
-        stream.read_to_end(&mut output).unwrap();
+        let output = read_until_closed(stream);
         let [(2, _), (1, error)] = replies(&output)[..] else { panic!("{output:?}") };
         assert!(error.starts_with(b"ERR Protocol error"));
     }

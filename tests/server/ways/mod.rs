@@ -9,9 +9,9 @@ mod memory;
 mod program;
 mod service;
 
-use crate::support::PATIENCE;
+use crate::support::{PATIENCE, read_until_closed};
 use mayfly::Server;
-use std::io::{Read, Write};
+use std::io::Write;
 use std::net::{Shutdown, SocketAddr, TcpStream};
 
 /// A server with every way in open.
@@ -32,8 +32,7 @@ fn dial(address: Option<SocketAddr>) -> TcpStream {
 
 /// Everything that the server says to `request` on a connection of its own.
 pub fn exchange(address: Option<SocketAddr>, request: &[u8]) -> Vec<u8> {
-    let (mut stream, mut response) = (dial(address), Vec::new());
+    let mut stream = dial(address);
     stream.write_all(request).and_then(|()| stream.shutdown(Shutdown::Write)).unwrap();
-    stream.read_to_end(&mut response).unwrap();
-    response
+    read_until_closed(stream)
 }
