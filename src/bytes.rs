@@ -50,6 +50,40 @@ impl<'a> From<&'a str> for Bytes<'a> {
     }
 }
 
+/// Up to eight bytes as a little-endian number. Reads that overlap save a loop and a `memcpy`.
+#[inline(always)]
+pub fn short_word(bytes: &[u8]) -> u64 {
+    debug_assert!(bytes.len() <= size_of::<u64>());
+    let placed = |value: u32, at: usize| u64::from(value) << (at * u8::BITS as usize);
+    if let (Some(&first), Some(&last)) = (bytes.first_chunk(), bytes.last_chunk()) {
+        placed(u32::from_le_bytes(first), 0) | placed(u32::from_le_bytes(last), bytes.len() - 4)
+    } else if bytes.is_empty() {
+        0
+    } else {
+        let byte = |at: usize| placed(bytes[at].into(), at);
+        byte(0) | byte(bytes.len() / 2) | byte(bytes.len() - 1)
+    }
+}
+
+/// `==`, without a call to `memcmp` for the lengths that most names have.
+#[inline(always)]
+pub fn same_bytes(a: &[u8], b: &[u8]) -> bool {
+    #[inline(always)]
+    fn have_same_ends<const N: usize>(a: &[u8], b: &[u8]) -> bool {
+        a.first_chunk::<N>() == b.first_chunk() && a.last_chunk::<N>() == b.last_chunk()
+    }
+    match a.len() {
+        len if len != b.len() => false,
+        0 => true,
+        1..=3 => have_same_ends::<1>(a, b) && a[a.len() / 2] == b[b.len() / 2],
+        4..=7 => have_same_ends::<4>(a, b),
+        8..=16 => have_same_ends::<8>(a, b),
+        17..=32 => have_same_ends::<16>(a, b),
+        // Names tend to differ at their ends.
+        _ => a.last() == b.last() && a == b,
+    }
+}
+
 /// A queue of outgoing bytes, with blobs spliced in by reference.
 #[derive(Default)]
 pub struct Rope {
@@ -108,7 +142,7 @@ impl Rope {
         &mut self.bytes
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, bytes: Bytes) {
         match bytes {
             Bytes::Shared(blob) if blob.len() >= LARGE => self.share(blob, 0),
@@ -222,6 +256,23 @@ impl Rope {
 mod tests {
     use super::*;
     use rand::{Rng, SeedableRng, rngs::SmallRng};
+
+    #[test]
+    fn short_reads_see_every_byte() {
+        for len in 0..40 {
+            let bytes: Vec<u8> = (1..=len).collect();
+            assert!(same_bytes(&bytes, &bytes.clone()));
+            for at in 0..bytes.len() {
+                let mut other = bytes.clone();
+                other[at] = 0;
+                assert!(!same_bytes(&bytes, &other) && !same_bytes(&bytes, &bytes[..at]));
+            }
+            if len <= 8 {
+                let padded = std::array::from_fn(|at| bytes.get(at).copied().unwrap_or(0));
+                assert_eq!(short_word(&bytes), u64::from_le_bytes(padded));
+            }
+        }
+    }
 
     #[test]
     fn a_rope_reads_like_a_flat_buffer() {

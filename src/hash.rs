@@ -1,17 +1,20 @@
 //! Keyed hashing and random numbers. The key is secret, so clients cannot choose collisions.
 
+use crate::siphash::SipHash;
 use rand::{SeedableRng, rngs::SmallRng};
 use std::hash::{BuildHasher, BuildHasherDefault, Hasher, RandomState};
 use std::sync::LazyLock;
 
-static KEYS: LazyLock<RandomState> = LazyLock::new(RandomState::new);
+/// Multiplying by this spreads any bits of a number over the high ones.
+pub const GOLDEN_RATIO: u64 = 0x9E37_79B9_7F4A_7C15;
 
-/// The same bytes give the same hash for the life of the process.
+static KEYED: LazyLock<SipHash> =
+    LazyLock::new(|| SipHash::with_key([0, 1].map(|part| RandomState::new().hash_one(part))));
+
+/// The same bytes give the same hash for the life of the process. It is SipHash-1-3, as in std.
 #[inline]
 pub fn keyed(bytes: &[u8]) -> u32 {
-    let mut hasher = KEYS.build_hasher();
-    hasher.write(bytes);
-    hasher.finish() as u32
+    KEYED.hash::<1, 3>(bytes) as u32
 }
 
 /// A fast generator with a fresh seed.
@@ -34,7 +37,7 @@ pub struct Spread(u64);
 impl Hasher for Spread {
     #[inline]
     fn write_u32(&mut self, hash: u32) {
-        self.0 = (self.0 ^ u64::from(hash)).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+        self.0 = (self.0 ^ u64::from(hash)).wrapping_mul(GOLDEN_RATIO);
     }
 
     fn write(&mut self, bytes: &[u8]) {

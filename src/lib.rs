@@ -26,6 +26,7 @@ mod protocols;
 mod replication;
 mod resp;
 mod server;
+mod siphash;
 mod state;
 mod store;
 mod sys;
