@@ -26,7 +26,7 @@ impl Default for Reply {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn header(out: &mut Vec<u8>, kind: u8, number: i64) {
     match number {
         0..10 => out.extend_from_slice(&[kind, b'0' + number as u8, b'\r', b'\n']),
@@ -34,30 +34,14 @@ fn header(out: &mut Vec<u8>, kind: u8, number: i64) {
             let (tens, ones) = (number as u8 / 10, number as u8 % 10);
             out.extend_from_slice(&[kind, b'0' + tens, b'0' + ones, b'\r', b'\n']);
         }
-        100.. => {
-            out.push(kind);
-            digits_and_newline(out, number as u64);
-        }
-        _ => line(out, kind, &Decimal::new(number)),
+        _ => long_header(out, kind, number),
     }
 }
 
-#[inline]
-fn digit_count(number: u64) -> usize {
-    number.checked_ilog10().unwrap_or(0) as usize + 1
-}
-
-/// Writes the digits in place. Copying digits that were just stored one by one stalls the processor.
-#[inline]
-fn digits_and_newline(out: &mut Vec<u8>, mut number: u64) {
-    const MAX_DIGITS: usize = 20;
-    let start = out.len();
-    out.extend_from_slice(&[0; MAX_DIGITS]);
-    out.truncate(start + digit_count(number));
-    for digit in out[start..].iter_mut().rev() {
-        *digit = b'0' + (number % 10) as u8;
-        number /= 10;
-    }
+#[inline(never)]
+fn long_header(out: &mut Vec<u8>, kind: u8, number: i64) {
+    out.push(kind);
+    Decimal::new(number).append_to(out);
     out.extend_from_slice(b"\r\n");
 }
 
@@ -67,7 +51,7 @@ fn line(out: &mut Vec<u8>, kind: u8, text: &[u8]) {
     out.extend_from_slice(b"\r\n");
 }
 
-#[inline]
+#[inline(always)]
 fn string(out: &mut Rope, kind: u8, bytes: Bytes) {
     header(out.tail(), kind, bytes.len() as i64);
     out.push(bytes);
@@ -162,8 +146,19 @@ impl Reply {
         out.extend_from_slice(b"\r\n");
     }
 
+    /// The commonest reply, with the least work: a string that the buffer has room for.
+    #[inline(never)]
+    fn plain_bulk(&mut self, bytes: &[u8]) {
+        let is_allowed = self.out.len() + bytes.len() <= self.limit;
+        let tail = self.out.tail();
+        if self.is_sink || !is_allowed || tail.capacity() - tail.len() < bytes.len() + FRAMING {
+            return self.string(b'$', bytes.into());
+        }
+        string(&mut self.out, b'$', bytes.into());
+    }
+
     /// A type whose text follows its length.
-    #[inline]
+    #[inline(never)]
     fn string(&mut self, kind: u8, bytes: Bytes) {
         let tail = self.out.tail();
         let may_grow = tail.capacity() - tail.len() < bytes.len() + FRAMING;
@@ -233,12 +228,15 @@ impl Reply {
         if self.resp3 { self.one_line(b'(', digits) } else { self.bulk(digits) }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn bulk<'a>(&mut self, bytes: impl Into<Bytes<'a>>) {
-        self.string(b'$', bytes.into());
+        match bytes.into() {
+            Bytes::Plain(bytes) => self.plain_bulk(bytes),
+            shared => self.string(b'$', shared),
+        }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn bulk_or_null<'a>(&mut self, bytes: Option<impl Into<Bytes<'a>>>) {
         match bytes {
             Some(bytes) => self.bulk(bytes),
@@ -278,13 +276,14 @@ impl Reply {
         if self.resp3 && self.is_sink {
             self.header(b',', value.to_bits() as i64);
         } else if is_count && !self.is_sink {
-            let out = self.out.tail();
+            let (out, digits) = (self.out.tail(), Decimal::new(whole));
             if self.resp3 {
                 out.push(b',');
             } else {
-                header(out, b'$', digit_count(whole as u64) as i64);
+                header(out, b'$', digits.len() as i64);
             }
-            digits_and_newline(out, whole as u64);
+            digits.append_to(out);
+            out.extend_from_slice(b"\r\n");
         } else {
             self.double_spelt(value, &format_double(value));
         }
