@@ -1,10 +1,11 @@
-//! The incremental request parser. It never reads a byte twice over, and never allocates much
+//! The incremental request parser. It reads no byte more than twice, and never allocates much
 //! beyond the bytes that have arrived.
 
 use super::request::{Arg, Request};
 use super::split_words;
 use crate::bytes::LARGE;
 use crate::number::parse_integer;
+use std::ops::Range;
 use std::sync::Arc;
 
 /// The longest inline command or length line.
@@ -30,6 +31,13 @@ fn fail<T>(text: &str) -> Result<T, ProtocolError> {
     Err(ProtocolError(text.into()))
 }
 
+struct Complete {
+    /// Where it is in `args`.
+    words: Range<usize>,
+    /// Where it is in `input`, if it came just as we would encode it. Its words then count from there.
+    encoding: Option<Range<usize>>,
+}
+
 #[derive(Default)]
 pub struct Parser {
     input: Vec<u8>,
@@ -39,8 +47,7 @@ pub struct Parser {
     searched: usize,
     /// The words of the complete requests, then of the one in progress.
     args: Vec<Arg>,
-    /// Where each complete request ends in `args`.
-    ends: Vec<usize>,
+    complete: Vec<Complete>,
     /// Words that the request in progress still lacks.
     missing: usize,
     /// The length of the word whose length line has been read.
@@ -55,19 +62,35 @@ impl Parser {
     /// Complete requests since the last [`Parser::recycle`].
     #[inline]
     pub fn count(&self) -> usize {
-        self.ends.len()
+        self.complete.len()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn request(&self, index: usize) -> Request<'_> {
-        let start = index.checked_sub(1).map_or(0, |previous| self.ends[previous]);
-        Request::new(&self.input, &self.args[start..self.ends[index]])
+        let Complete { words, encoding } = &self.complete[index];
+        let args = &self.args[words.clone()];
+        match encoding {
+            Some(range) => Request::encoded(&self.input[range.clone()], args),
+            None => Request::new(&self.input, args),
+        }
+    }
+
+    /// The words of the complete requests.
+    #[inline]
+    fn complete_words(&self) -> usize {
+        self.complete.last().map_or(0, |last| last.words.end)
+    }
+
+    fn end_request(&mut self) {
+        let words = self.complete_words()..self.args.len();
+        self.complete.push(Complete { words, encoding: None });
     }
 
     pub fn held_bytes(&self) -> usize {
         self.input.capacity()
             + self.large.capacity()
             + self.args.capacity() * size_of::<Arg>()
+            + self.complete.capacity() * size_of::<Complete>()
             + self.own_bytes
     }
 
@@ -117,7 +140,7 @@ impl Parser {
     pub fn push(&mut self, words: Vec<Vec<u8>>) {
         if !words.is_empty() {
             words.into_iter().for_each(|word| self.push_own(word));
-            self.ends.push(self.args.len());
+            self.end_request();
         }
     }
 
@@ -137,10 +160,10 @@ impl Parser {
     /// Parses until there are `most` requests or many words, and is true if the input ran out
     /// first. Requests before an error stay valid; nothing after it does.
     pub fn parse(&mut self, most: usize, limits: Limits) -> Result<bool, ProtocolError> {
-        while self.ends.len() < most && self.ends.last().is_none_or(|&words| words < TURN_WORDS) {
+        while self.complete.len() < most && self.complete_words() < TURN_WORDS {
             let progressed = match self.input.get(self.at) {
                 _ if self.missing > 0 => self.words(limits)?,
-                Some(b'*') => self.array_header(limits)?,
+                Some(b'*') => self.whole_request(limits) || self.array_header(limits)?,
                 Some(_) => self.inline(limits)?,
                 None => false,
             };
@@ -149,6 +172,24 @@ impl Parser {
             }
         }
         Ok(false)
+    }
+
+    /// The usual case, in one step: a request of short words that has arrived whole.
+    /// False, with no change, for any other.
+    #[inline(always)]
+    fn whole_request(&mut self, limits: Limits) -> bool {
+        if !limits.authenticated {
+            return false;
+        }
+        let words_before = self.args.len();
+        let Some(len) = read_short_words(&self.input[self.at..], limits, &mut self.args) else {
+            self.args.truncate(words_before);
+            return false;
+        };
+        let (words, encoding) = (words_before..self.args.len(), Some(self.at..self.at + len));
+        self.complete.push(Complete { words, encoding });
+        (self.at, self.searched) = (self.at + len, 0);
+        true
     }
 
     /// The length of the line at `at`, up to its first `terminator`.
@@ -165,27 +206,15 @@ impl Parser {
     }
 
     /// Reads a line such as `$5`, and gives its first byte and its number, if it holds one.
-    #[inline(always)]
     fn length_line(&mut self, too_big: &str) -> Result<Option<(u8, Option<i64>)>, ProtocolError> {
-        let digit = |byte: u8| i64::from(byte - b'0');
-        let (kind, number, len) = match self.input[self.at..] {
-            [kind @ (b'$' | b'*'), ones @ b'0'..=b'9', b'\r', _, ..] => {
-                (kind, Some(digit(ones)), 2)
-            }
-            [kind @ (b'$' | b'*'), tens @ b'1'..=b'9', ones @ b'0'..=b'9', b'\r', _, ..] => {
-                (kind, Some(digit(tens) * 10 + digit(ones)), 3)
-            }
-            _ => {
-                let Some(len) = self.line_len(b'\r', too_big)? else { return Ok(None) };
-                let digits = self.input.get(self.at + 1..self.at + len);
-                (self.input[self.at], digits.and_then(parse_integer), len)
-            }
-        };
-        (self.at, self.searched) = (self.at + len + 2, 0);
+        let Some(len) = self.line_len(b'\r', too_big)? else { return Ok(None) };
+        let kind = self.input[self.at];
+        let number = self.input.get(self.at + 1..self.at + len).and_then(parse_integer);
+        self.at += len + 2;
         Ok(Some((kind, number)))
     }
 
-    #[inline]
+    #[inline(never)]
     fn array_header(&mut self, limits: Limits) -> Result<bool, ProtocolError> {
         let Some((_, count)) = self.length_line("too big mbulk count string")? else {
             return Ok(false);
@@ -201,7 +230,7 @@ impl Parser {
     }
 
     /// Reads the rest of the request in progress. True if that completed it.
-    #[inline]
+    #[inline(never)]
     fn words(&mut self, limits: Limits) -> Result<bool, ProtocolError> {
         while self.missing > 0 {
             let Some(len) = self
@@ -220,7 +249,7 @@ impl Parser {
             }
             self.missing -= 1;
         }
-        self.ends.push(self.args.len());
+        self.end_request();
         Ok(true)
     }
 
@@ -270,6 +299,7 @@ impl Parser {
         true
     }
 
+    #[inline(never)]
     fn inline(&mut self, limits: Limits) -> Result<bool, ProtocolError> {
         let Some(len) = self.line_len(b'\n', "too big inline request")? else { return Ok(false) };
         let Some(words) = split_words(&self.input[self.at..self.at + len]) else {
@@ -285,7 +315,9 @@ impl Parser {
             self.args.push(Arg::Input { start, len: word.len() as u32 });
             start += word.len();
         }
-        self.ends.extend((!words.is_empty()).then_some(self.args.len()));
+        if !words.is_empty() {
+            self.end_request();
+        }
         self.at += len + 1;
         Ok(true)
     }
@@ -293,10 +325,12 @@ impl Parser {
     /// Forgets the complete requests, and reclaims their room where that is cheap.
     pub fn recycle(&mut self) {
         let own_len = |arg: &Arg| if let Arg::Own(blob) = arg { blob.len() } else { 0 };
-        if let Some(&done) = self.ends.last() {
-            self.own_bytes -= self.args.drain(..done).map(|arg| own_len(&arg)).sum::<usize>();
-            self.ends.clear();
+        let done = self.complete_words();
+        if self.own_bytes > 0 {
+            self.own_bytes -= self.args[..done].iter().map(own_len).sum::<usize>();
         }
+        self.args.drain(..done);
+        self.complete.clear();
         let first_start = self.args.iter().take(64).find_map(|arg| match arg {
             Arg::Input { start, .. } => Some(*start),
             Arg::Own(_) => None,
@@ -317,14 +351,54 @@ impl Parser {
     /// Gives back the buffers if they are unused and larger than `keep`.
     pub fn trim(&mut self, keep: usize) {
         if self.input.is_empty() && self.args.is_empty() && self.held_bytes() > keep {
-            (self.input, self.args, self.ends) = Default::default();
+            (self.input, self.args, self.complete) = Default::default();
         }
+    }
+}
+
+/// Adds the words of the request that `input` starts with, and gives its length.
+#[inline(always)]
+fn read_short_words(input: &[u8], limits: Limits, args: &mut Vec<Arg>) -> Option<usize> {
+    let (count, mut at) = short_length(b'*', input).filter(|&(count, _)| count > 0)?;
+    for _ in 0..count {
+        let (len, line_len) = short_length(b'$', &input[at..])?;
+        let start = at + line_len;
+        at = start + len + 2;
+        if input.get(at - 2..at)? != b"\r\n" || len > limits.bulk_len {
+            return None;
+        }
+        args.push(Arg::Input { start, len: len as u32 });
+    }
+    Some(at)
+}
+
+/// Reads a line such as `$5`, of up to four digits. Gives the number, and the length of the line.
+#[inline(always)]
+fn short_length(kind: u8, input: &[u8]) -> Option<(usize, usize)> {
+    const { assert!(9999 < LARGE) };
+    let number = |digits: &[u8]| {
+        let is_canonical =
+            digits.iter().all(u8::is_ascii_digit) && (digits[0] != b'0' || digits.len() == 1);
+        let append = |number, digit: &u8| number * 10 + usize::from(digit - b'0');
+        is_canonical.then(|| (digits.iter().fold(0, append), 1 + digits.len() + 2))
+    };
+    // Less than this is left of a whole request only if its last word is empty.
+    let (&first, line) = input.first_chunk::<7>()?.split_first()?;
+    match line {
+        _ if first != kind => None,
+        [_, b'\r', b'\n', ..] => number(&line[..1]),
+        [_, _, b'\r', b'\n', ..] => number(&line[..2]),
+        [_, _, _, b'\r', b'\n', ..] => number(&line[..3]),
+        [_, _, _, _, b'\r', b'\n'] => number(&line[..4]),
+        _ => None,
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::bytes::Rope;
+    use crate::resp::encode_request;
     use rand::{Rng, SeedableRng, rngs::SmallRng};
 
     const LIMITS: Limits = Limits { bulk_len: 1 << 20, authenticated: true };
@@ -346,6 +420,11 @@ mod tests {
             let count = parser.count();
             let words = |index| parser.request(index).words().map(|word| word.to_vec()).collect();
             requests.extend((0..count).map(words));
+            for request in (0..count).map(|index| parser.request(index)) {
+                let mut encoded = Rope::default();
+                encode_request(&mut encoded, request.words());
+                assert!(request.encoding().is_none_or(|encoding| encoding == encoded.tail()));
+            }
             parser.recycle();
             if error.is_some() || (stream.is_empty() && count == 0) {
                 return (requests, error);

@@ -17,12 +17,26 @@ pub enum Arg {
 pub struct Request<'a> {
     input: &'a [u8],
     args: &'a [Arg],
+    /// Whether `input` is this request in RESP, and nothing else.
+    is_encoded: bool,
 }
 
 impl<'a> Request<'a> {
     #[inline]
     pub fn new(input: &'a [u8], args: &'a [Arg]) -> Self {
-        Self { input, args }
+        Self { input, args, is_encoded: false }
+    }
+
+    /// `encoding` is what [`encode_request`](super::encode_request) would write for these words.
+    #[inline]
+    pub(super) fn encoded(encoding: &'a [u8], args: &'a [Arg]) -> Self {
+        Self { input: encoding, args, is_encoded: true }
+    }
+
+    /// The request in RESP, if that is at hand.
+    #[inline]
+    pub fn encoding(self) -> Option<&'a [u8]> {
+        self.is_encoded.then_some(self.input)
     }
 
     #[inline]
@@ -30,7 +44,7 @@ impl<'a> Request<'a> {
         self.args.len()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn bytes(self, index: usize) -> Bytes<'a> {
         match &self.args[index] {
             Arg::Input { start, len } => Bytes::Plain(&self.input[*start..*start + *len as usize]),
@@ -38,7 +52,7 @@ impl<'a> Request<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(self, index: usize) -> &'a [u8] {
         self.bytes(index).as_slice()
     }
@@ -50,12 +64,18 @@ impl<'a> Request<'a> {
 
     /// The request that starts at word `count`.
     pub fn skip(self, count: usize) -> Self {
-        Self { args: &self.args[count..], ..self }
+        Self::new(self.input, &self.args[count..])
     }
 
     /// The total length of the words.
     pub fn payload_len(self) -> usize {
         self.words().map(|word| word.len()).sum()
+    }
+
+    /// A little more than [`Request::payload_len`], where that is quicker to tell.
+    #[inline(always)]
+    pub fn rough_len(self) -> usize {
+        self.encoding().map_or_else(|| self.payload_len(), <[u8]>::len)
     }
 }
 

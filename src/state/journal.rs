@@ -3,7 +3,7 @@
 use crate::bytes::{Bytes, Rope};
 use crate::number::Decimal;
 use crate::persist::aof::Aof;
-use crate::resp::encode_request;
+use crate::resp::{Request, encode_request};
 
 #[derive(Default)]
 pub struct Journal {
@@ -73,8 +73,14 @@ impl Buffer {
     }
 
     /// Adds what must come before a record for `db`.
-    #[inline]
+    #[inline(always)]
     fn prepare(&mut self, atomic: bool, db: usize) {
+        if self.db != Some(db) || (atomic && !self.in_multi) {
+            self.select_and_begin(atomic, db);
+        }
+    }
+
+    fn select_and_begin(&mut self, atomic: bool, db: usize) {
         if self.db != Some(db) {
             self.db = Some(db);
             self.control(["SELECT".into(), Bytes::Plain(&Decimal::new(db as i64))].into_iter());
@@ -131,6 +137,18 @@ impl Journal {
             self.feed.pending.push(Bytes::Plain(&records.tail()[start..]));
         } else {
             self.forward(db, words);
+        }
+    }
+
+    /// Records a request as it came.
+    #[inline]
+    pub fn record_request(&mut self, db: usize, request: Request) {
+        let Some(encoding) = request.encoding() else { return self.record(db, request.words()) };
+        for buffer in [&mut self.aof_buffer, &mut self.feed] {
+            if buffer.takes_records() {
+                buffer.prepare(self.depth > 0, db);
+                buffer.pending.tail().extend_from_slice(encoding);
+            }
         }
     }
 

@@ -60,7 +60,7 @@ enum Effect {
 }
 
 impl<'a> Call<'a> {
-    #[inline]
+    #[inline(always)]
     pub(super) fn new(
         store: &'a mut Store,
         shared: &'a mut Shared,
@@ -84,7 +84,7 @@ impl<'a> Call<'a> {
     }
 
     /// Logs what the handler changed, and says whether it changed anything.
-    #[inline]
+    #[inline(always)]
     pub(super) fn finish(&mut self, args: Args) -> bool {
         self.settle();
         if self.effect == Effect::None {
@@ -92,7 +92,7 @@ impl<'a> Call<'a> {
         }
         if self.shared.journal().is_enabled() {
             if self.effect == Effect::Changed {
-                self.shared.journal_mut().record(self.db.index(), args.request.words());
+                self.shared.journal_mut().record_request(self.db.index(), args.request);
             }
             self.shared.note_write_by(self.id);
         }
@@ -106,7 +106,7 @@ impl<'a> Call<'a> {
 
     /// Logs and announces what the store did on its own, such as removing a dead key. That must
     /// come before the record or event of the command that caused it.
-    #[inline]
+    #[inline(always)]
     pub fn settle(&mut self) {
         self.shared.settle(self.db.store_mut());
     }
@@ -124,15 +124,20 @@ impl<'a> Call<'a> {
     /// Reports a change to a key, after making it. This is what gets a command logged, tells
     /// watchers, blocked clients and caches, and publishes `event`. If a change to a collection
     /// left it empty, `del` is published too.
-    #[inline]
+    #[inline(always)]
     pub fn changed(&mut self, class: Events, event: &str, key: Key) {
         self.effect = self.effect.max(Effect::Changed);
         self.shared.key_modified(self.db.index(), &key, Some(self.id));
         if self.shared.config().notify_keyspace_events != Events::default() {
-            self.notify(class, event, key);
-            if class != Events::GENERIC && !self.db.store().holds(self.db.index(), key) {
-                self.notify(Events::GENERIC, "del", key);
-            }
+            self.notify_of_change(class, event, key);
+        }
+    }
+
+    #[inline(never)]
+    fn notify_of_change(&mut self, class: Events, event: &str, key: Key) {
+        self.notify(class, event, key);
+        if class != Events::GENERIC && !self.db.store().holds(self.db.index(), key) {
+            self.notify(Events::GENERIC, "del", key);
         }
     }
 
