@@ -42,9 +42,7 @@ impl Queue for List {
 
     #[inline]
     fn drain(&mut self, end: End, count: usize, reply: &mut Reply, _: bool) {
-        let range = end.span(count, self.len());
-        self.view().range(range.clone(), end).for_each(|item| reply.bulk(item));
-        self.remove_range(range);
+        self.pop(end, count, |item| reply.bulk(item));
     }
 }
 

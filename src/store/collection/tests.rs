@@ -196,6 +196,11 @@ fn list_follows_its_model() {
                     let item = name(rng.random_range(0..size));
                     list.insert(index, &item);
                     model.insert(index, item);
+                } else if len > 0 && rng.random() && (index == 0 || index == len) {
+                    let end = if index == 0 { End::Front } else { End::Back };
+                    let mut popped = Vec::new();
+                    list.pop(end, 1, |item| popped.push(item.to_vec()));
+                    assert_eq!(popped, [model.remove(end.span(1, len).start)]);
                 } else {
                     let is_many = rng.random_ratio(1, 300);
                     let count = if is_many { rng.random_range(0..size / 2) } else { 1 };

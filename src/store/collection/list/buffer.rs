@@ -1,6 +1,7 @@
 //! Bytes with room to grow at either end.
 
 use crate::store::allocation_size;
+use crate::store::collection::End;
 use std::ops::{Deref, Range};
 
 #[derive(Clone, Debug, Default)]
@@ -49,11 +50,27 @@ impl Buffer {
         } else {
             self.bytes.drain(self.start + range.start..self.start + range.end);
         }
+        self.shrink_if_sparse();
+    }
+
+    /// Removes `count` bytes at `end`.
+    #[inline]
+    pub fn shorten(&mut self, end: End, count: usize) {
+        match end {
+            End::Front => self.start += count,
+            End::Back => self.bytes.truncate(self.bytes.len() - count),
+        }
+        self.shrink_if_sparse();
+    }
+
+    #[inline(always)]
+    fn shrink_if_sparse(&mut self) {
         if self.bytes.capacity() > 3 * self.len() + 2 * Self::MIN_GROWTH {
             self.reallocate(0, 0);
         }
     }
 
+    #[inline(never)]
     fn reallocate(&mut self, room_before: usize, room_after: usize) {
         let mut bytes = Vec::with_capacity(room_before + self.len() + room_after);
         bytes.resize(room_before, 0);

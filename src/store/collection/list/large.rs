@@ -61,6 +61,17 @@ impl LargeList {
         segment.insert(end.span(0, segment.len()).start, item);
     }
 
+    /// Lends the item at `end` to `take`, and removes it. The list is not empty.
+    #[inline]
+    pub(super) fn pop(&mut self, end: End, take: impl FnOnce(&[u8])) {
+        if self.end_mut(end).len() > 1 {
+            return Arc::make_mut(self.end_mut(end)).pop(end, take);
+        }
+        let outermost = end.span(1, self.len());
+        take(self.range(outermost.clone(), end).next().expect("the list is not empty"));
+        self.remove_range(outermost);
+    }
+
     pub(super) fn insert(&mut self, index: usize, item: &[u8]) {
         if index == 0 || index == self.len() {
             return self.push(if index == 0 { End::Front } else { End::Back }, item);

@@ -64,7 +64,24 @@ impl List {
 
     #[inline]
     pub fn push(&mut self, end: End, item: &[u8]) {
-        self.insert(end.span(0, self.view().len()).start, item);
+        match &mut self.0 {
+            Form::Packed(items) => {
+                let index = end.span(0, items.view().len()).start;
+                self.insert(index, item);
+            }
+            Form::Large(large) => Arc::make_mut(large).push(end, item),
+        }
+    }
+
+    /// Removes `count` items, which are there, at `end`, and lends each to `take`.
+    #[inline]
+    pub fn pop(&mut self, end: End, count: usize, take: impl FnMut(&[u8])) {
+        if let (Form::Large(large), 1) = (&mut self.0, count) {
+            return Arc::make_mut(large).pop(end, take);
+        }
+        let range = end.span(count, self.view().len());
+        self.view().range(range.clone(), end).for_each(take);
+        self.remove_range(range);
     }
 
     /// `index` is at most `len`.

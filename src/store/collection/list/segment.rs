@@ -67,15 +67,38 @@ impl Segment {
         self.len -= range.len();
     }
 
+    /// Lends the item at `end` to `take`, and removes it. The segment is not empty.
+    #[inline]
+    pub fn pop(&mut self, end: End, take: impl FnOnce(&[u8])) {
+        let mut rest = self.all_items();
+        let item = end.next(&mut rest).expect("the segment is not empty");
+        let (item_len, width) = (item.len(), self.lengths.len() - rest.lengths.len());
+        take(item);
+        self.lengths.shorten(end, width);
+        self.bytes.shorten(end, item_len);
+        self.len -= 1;
+    }
+
+    #[inline]
+    fn all_items(&self) -> Items<'_> {
+        Items { same_length: self.same_length, lengths: &self.lengths, bytes: &self.bytes }
+    }
+
     /// Moves the items in `range` to a segment of their own.
     pub fn split_off(&mut self, range: Range<usize>) -> Self {
-        let moved = Self::from_items(self.items(range.clone()));
+        let items = self.items(range.clone());
+        let moved = if self.same_length != 0 {
+            let (len, bytes) = (range.len(), items.bytes.to_vec().into());
+            Self { len, same_length: self.same_length, lengths: Buffer::default(), bytes }
+        } else {
+            Self::from_items(items)
+        };
         self.remove_range(range);
         moved
     }
 
     pub fn joined(&self, next: &Self) -> Self {
-        Self::from_items(self.items(0..self.len).chain(next.items(0..next.len)))
+        Self::from_items(self.all_items().chain(next.all_items()))
     }
 
     /// Takes no more memory than it needs.
@@ -105,12 +128,19 @@ impl Segment {
         }
     }
 
-    /// Where the item at `index` starts. It counts from the nearer end.
-    #[inline]
+    /// Where the item at `index` starts.
+    #[inline(always)]
     fn offsets(&self, index: usize) -> Offsets {
-        if self.same_length != 0 {
-            return Offsets { lengths: 0, bytes: index * self.same_length };
+        match index {
+            _ if self.same_length != 0 => Offsets { lengths: 0, bytes: index * self.same_length },
+            0 => Offsets { lengths: 0, bytes: 0 },
+            _ if index == self.len => self.size(),
+            _ => self.sum_lengths_before(index),
         }
+    }
+
+    /// It counts from the nearer end.
+    fn sum_lengths_before(&self, index: usize) -> Offsets {
         let from = if index <= self.len / 2 { End::Front } else { End::Back };
         let count = if from == End::Front { index } else { self.len - index };
         let passed = if self.lengths.len() == self.len {
@@ -119,7 +149,7 @@ impl Segment {
             let bytes = lengths.iter().map(|&length| u32::from(length)).sum::<u32>() as usize;
             Offsets { lengths: count, bytes }
         } else {
-            let mut rest = Items { same_length: 0, lengths: &self.lengths, bytes: &self.bytes };
+            let mut rest = self.all_items();
             for _ in 0..count {
                 from.next(&mut rest);
             }
