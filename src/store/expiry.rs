@@ -59,6 +59,7 @@ impl Store {
     }
 
     /// Removes a dead key.
+    #[inline(never)]
     pub(super) fn expire(&mut self, db: usize, slot: Slot) {
         let (table, counters) = (&self.tables[db], &mut self.counters);
         let record = table.record(slot);

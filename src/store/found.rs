@@ -39,7 +39,7 @@ impl<'a> Found<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn string(self) -> Result<Bytes<'a>, WrongType> {
         self.table.string(self.record).ok_or(WrongType)
     }

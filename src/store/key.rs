@@ -1,6 +1,8 @@
 //! A key's name, with what can be worked out about it ahead of a lookup.
 
 use super::cells::{NO_SLOT, Slot};
+use crate::hash::keyed;
+use std::num::NonZeroU32;
 
 /// A key's hash, computed without the lock, and the slot where [`warm`](super::Store::warm) last
 /// saw that hash. A stale slot does no harm.
@@ -8,12 +10,19 @@ use super::cells::{NO_SLOT, Slot};
 pub struct Hint {
     pub(super) hash: u32,
     pub(super) slot: Slot,
+    /// The hash of a field or member that will be looked for in the key.
+    pub(super) member: Option<NonZeroU32>,
 }
 
 impl Hint {
     #[inline]
     pub fn new(name: &[u8]) -> Self {
-        Self { hash: crate::hash::keyed(name), slot: NO_SLOT }
+        Self { hash: keyed(name), slot: NO_SLOT, member: None }
+    }
+
+    #[inline(always)]
+    pub fn with_member(self, member: &[u8]) -> Self {
+        Self { member: NonZeroU32::new(keyed(member)), ..self }
     }
 }
 
@@ -21,11 +30,13 @@ impl Hint {
 #[derive(Clone, Copy)]
 pub struct Key<'a> {
     pub bytes: &'a [u8],
-    pub(super) hint: Hint,
+    hash: u32,
+    /// Where it may be, as in a [`Hint`].
+    pub(super) likely_slot: Slot,
 }
 
 impl<'a> Key<'a> {
-    #[inline]
+    #[inline(never)]
     pub fn new(bytes: &'a [u8]) -> Self {
         Self::hinted(bytes, Hint::new(bytes))
     }
@@ -33,12 +44,12 @@ impl<'a> Key<'a> {
     /// `hint` must have been made for these bytes.
     #[inline]
     pub fn hinted(bytes: &'a [u8], hint: Hint) -> Self {
-        Self { bytes, hint }
+        Self { bytes, hash: hint.hash, likely_slot: hint.slot }
     }
 
     #[inline]
     pub(super) fn hash(self) -> u32 {
-        self.hint.hash
+        self.hash
     }
 }
 

@@ -2,6 +2,7 @@
 
 use super::allocation_size;
 use super::record::{Form, Header, MAX_INLINE_KEY, MAX_INLINE_VALUE, Section};
+use super::table::External;
 use super::value::{Kind, Large, Stored, Value, ValueRef};
 use crate::bytes::{Blob, Bytes, LARGE};
 use std::ops::Deref;
@@ -160,9 +161,8 @@ impl<'a> Draft<'a> {
             }
             _ => {
                 let (inline_key, long_key) = split_key(key);
-                let held = allocation_size(long_key.len()) + payload.heap_bytes();
                 let header = Header::new(Form::External, inline_key.len(), size_of::<u32>());
-                (header, size_of::<super::table::External>() + held)
+                (header, External::bytes_for(long_key, payload.heap_bytes()))
             }
         };
         let field_deadline = match payload {

@@ -26,6 +26,17 @@ const VALUE_SHIFT: u32 = 18;
 pub const MAX_INLINE_KEY: usize = (1 << (VALUE_SHIFT - KEY_SHIFT)) - 1;
 pub const MAX_INLINE_VALUE: usize = (1 << (u32::BITS - VALUE_SHIFT)) - 1;
 
+/// Where the key starts, for each choice of sections.
+const KEY_STARTS: [u8; 1 << Section::ALL.len()] = {
+    let (mut starts, mut sections) = ([0; 1 << Section::ALL.len()], 0);
+    while sections < starts.len() {
+        let header = Header((sections as u32) << SECTION_MASK.trailing_zeros());
+        starts[sections] = (header.start_of(Section::Link) + header.len_of(Section::Link)) as u8;
+        sections += 1;
+    }
+    starts
+};
+
 /// Every byte of a section that has just been added.
 pub const BLANK: u8 = u8::MAX;
 
@@ -100,7 +111,7 @@ impl Header {
     }
 
     #[inline]
-    pub fn has(self, section: Section) -> bool {
+    pub const fn has(self, section: Section) -> bool {
         self.0 & section as u32 != 0
     }
 
@@ -137,12 +148,12 @@ impl Header {
     }
 
     #[inline]
-    fn len_of(self, section: Section) -> usize {
-        usize::from(self.has(section)) * section.len()
+    const fn len_of(self, section: Section) -> usize {
+        if self.has(section) { section.len() } else { 0 }
     }
 
     #[inline]
-    fn start_of(self, section: Section) -> usize {
+    const fn start_of(self, section: Section) -> usize {
         match section {
             Section::Deadline => SECTIONS,
             Section::FieldDeadline => SECTIONS + self.len_of(Section::Deadline),
@@ -154,7 +165,8 @@ impl Header {
 
     #[inline]
     fn key(self) -> Range<usize> {
-        let start = self.start_of(Section::Link) + self.len_of(Section::Link);
+        let sections = (self.0 & SECTION_MASK) >> SECTION_MASK.trailing_zeros();
+        let start = usize::from(KEY_STARTS[sections as usize]);
         start..start + ((self.0 >> KEY_SHIFT) as usize & MAX_INLINE_KEY)
     }
 
@@ -221,7 +233,7 @@ impl<'a> Record<'a> {
     }
 
     /// Where the value is among the external ones, if it is there.
-    #[inline]
+    #[inline(always)]
     pub fn external(self) -> Option<u32> {
         self.header.is_external().then(|| u32::from_le_bytes(read(self.value(), 0)))
     }
@@ -294,12 +306,12 @@ impl<'a> RecordMut<'a> {
 }
 
 impl Cells {
-    #[inline]
+    #[inline(always)]
     pub fn record(&self, slot: Slot) -> Record<'_> {
         Record::new(self.get(slot))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn record_mut(&mut self, slot: Slot) -> RecordMut<'_> {
         let bytes = self.get_mut(slot);
         RecordMut { header: Record::new(bytes).header, bytes }

@@ -16,6 +16,10 @@ const MERGE_BELOW: usize = SPLIT_ABOVE / 3;
 const ROTATION: u32 = 12;
 
 const ENTRY_BYTES: usize = size_of::<(u32, u32)>();
+/// `HashMap` reads this many control bytes at once.
+const CONTROLS_PER_PROBE: usize = 16;
+/// Few entries lie more buckets than this past their own.
+const USUAL_DISPLACEMENT: usize = 5;
 
 type Map = HashMap<u32, u32, Prehashed>;
 
@@ -54,14 +58,17 @@ impl Segment {
         segment
     }
 
-    /// Starts loading the two cache lines that a lookup will most likely read. `HashMap` has no call
+    /// Starts loading the cache lines that a lookup will most likely read. `HashMap` has no call
     /// for that, so this goes by how std lays one out: a control byte for each bucket upwards from
     /// the origin, and the entries downwards. Should that change, only speed is lost.
     #[inline]
     fn prefetch(&self, rotated: u32) {
         let bucket = self.map.hasher().hash_one(rotated) as usize & self.buckets.wrapping_sub(1);
         let entry = self.origin.wrapping_sub(bucket.wrapping_add(1).wrapping_mul(ENTRY_BYTES));
-        for address in [self.origin.wrapping_add(bucket), entry] {
+        let control = self.origin.wrapping_add(bucket);
+        let last_control = control.wrapping_add(CONTROLS_PER_PROBE - 1);
+        let displaced_entry = entry.wrapping_sub(USUAL_DISPLACEMENT * ENTRY_BYTES);
+        for address in [control, last_control, entry, displaced_entry] {
             prefetch(std::ptr::without_provenance::<u8>(address));
         }
     }

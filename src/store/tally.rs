@@ -13,7 +13,7 @@ pub struct Tally {
 }
 
 impl Tally {
-    #[inline]
+    #[inline(always)]
     fn combined(self, other: Self, combine: impl Fn(usize, usize) -> usize) -> Self {
         Self { keys: combine(self.keys, other.keys), bytes: combine(self.bytes, other.bytes) }
     }
@@ -67,6 +67,13 @@ impl Tallies {
     }
 
     #[inline]
+    pub fn resize_external(&mut self, header: Header, before: usize, after: usize) {
+        let group = self.group(header);
+        group.bytes = group.bytes - before + after;
+        self.external_bytes = self.external_bytes - before + after;
+    }
+
+    #[inline]
     pub fn all(&self) -> Tally {
         self.unpinned().plus(self.pinned())
     }
@@ -102,7 +109,7 @@ impl Tallies {
         self.all().bytes + self.index_bytes
     }
 
-    #[inline]
+    #[inline(always)]
     fn combined(mut self, other: Self, combine: impl Fn(usize, usize) -> usize + Copy) -> Self {
         let groups = self.groups.as_flattened_mut().iter_mut().zip(other.groups.as_flattened());
         groups.for_each(|(group, other)| *group = group.combined(*other, combine));
@@ -129,7 +136,7 @@ impl Tables {
         Self { tables, latest: 0, others: Tallies::default() }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn tallies(&self) -> Tallies {
         self.others.combined(self.tables[self.latest].tallies(), usize::wrapping_add)
     }

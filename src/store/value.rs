@@ -1,7 +1,7 @@
 //! The types that a key can hold, and all that the store needs to know of them.
 
 use super::collection::{Hash, HashRef, LargeHash, LargeList, LargeSet, LargeSortedSet};
-use super::collection::{List, ListRef, Set, SetRef, SortedSet, SortedSetRef};
+use super::collection::{List, ListRef, MemberTable, Set, SetRef, SortedSet, SortedSetRef};
 use super::stream::Stream;
 use crate::sys::memory::prefetch;
 use std::sync::Arc;
@@ -214,6 +214,17 @@ impl Large {
             Self::Set(set) => set.heap_bytes(),
             Self::SortedSet(set) => set.heap_bytes(),
             Self::Stream(stream) => stream.heap_bytes(),
+        }
+    }
+
+    /// The table in which a field or member is looked up by name.
+    #[inline]
+    pub fn members(&self) -> Option<&MemberTable> {
+        match self {
+            Self::Hash(hash) => Some(hash.members()),
+            Self::Set(set) => Some(set.members()),
+            Self::SortedSet(set) => Some(set.members()),
+            Self::List(_) | Self::Stream(_) => None,
         }
     }
 

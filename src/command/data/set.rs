@@ -16,8 +16,10 @@ pub const FAMILY: Family = Family {
     categories: Categories::SET,
     commands: &[
         Command::new("sadd", -3, GROWS | FAST, &[key(1, RW | INSERT)], sadd)
+            .member_at(2)
             .doc("key member [member ...]", "Add members, and count the new ones."),
         Command::new("srem", -3, WRITE | FAST, &[key(1, RW | DELETE)], srem)
+            .member_at(2)
             .doc("key member [member ...]", "Remove members."),
         Command::new(
             "smove",
@@ -34,8 +36,10 @@ pub const FAMILY: Family = Family {
         })
         .doc("key", "Count the members."),
         Command::new("sismember", 3, READONLY | FAST, &[key(1, RO)], sismember)
+            .member_at(2)
             .doc("key member", "Say whether a member is there."),
         Command::new("smismember", -3, READONLY | FAST, &[key(1, RO | ACCESS)], smismember)
+            .member_at(2)
             .doc("key member [member ...]", "Say which of several members are there."),
         Command::new("smembers", 2, READONLY, &[key(1, RO | ACCESS)], smembers)
             .doc("key", "List the members."),

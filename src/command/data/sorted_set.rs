@@ -21,6 +21,7 @@ pub const FAMILY: Family = Family {
     categories: Categories::SORTED_SET,
     commands: &[
         Command::new("zadd", -4, GROWS | FAST, &[key(1, RW | UPDATE)], |c, a| zadd(c, a, false))
+            .member_at(3)
             .doc(
                 "key [NX|XX] [GT|LT] [CH] [INCR] score member [score member ...]",
                 "Add members or change their scores.",
@@ -28,24 +29,30 @@ pub const FAMILY: Family = Family {
         Command::new("zincrby", 4, GROWS | FAST, &[key(1, RW | ACCESS | UPDATE)], |c, a| {
             zadd(c, a, true)
         })
+        .member_at(3)
         .doc("key amount member", "Add to a member's score."),
         Command::new("zrem", -3, WRITE | FAST, &[key(1, RW | DELETE)], zrem)
+            .member_at(2)
             .doc("key member [member ...]", "Remove members."),
         Command::new("zcard", 2, READONLY | FAST, &[key(1, RO)], |c, a| {
             measure::<SortedSet>(c, a, |set| set.len())
         })
         .doc("key", "Count the members."),
         Command::new("zscore", 3, READONLY | FAST, &[key(1, RO | ACCESS)], reply_scores)
+            .member_at(2)
             .doc("key member", "Give a member's score."),
         Command::new("zmscore", -3, READONLY | FAST, &[key(1, RO | ACCESS)], zmscore)
+            .member_at(2)
             .doc("key member [member ...]", "Give several members' scores."),
         Command::new("zrank", -3, READONLY | FAST, &[key(1, RO | ACCESS)], |c, a| {
             zrank(c, a, Front)
         })
+        .member_at(2)
         .doc("key member [WITHSCORE]", "Give a member's rank, from the lowest score."),
         Command::new("zrevrank", -3, READONLY | FAST, &[key(1, RO | ACCESS)], |c, a| {
             zrank(c, a, Back)
         })
+        .member_at(2)
         .doc("key member [WITHSCORE]", "Give a member's rank, from the highest score."),
         Command::new("zrandmember", -2, READONLY, &[key(1, RO | ACCESS)], random::<SortedSet>).doc(
             "key [count [WITHSCORES]]",

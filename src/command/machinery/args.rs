@@ -30,15 +30,18 @@ impl<'a> Args<'a> {
     }
 
     /// A word that may be stored, logged or sent on without a copy.
-    #[inline]
+    #[inline(always)]
     pub fn bytes(self, index: usize) -> Bytes<'a> {
         self.request.bytes(index)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn key(self, index: usize) -> Key<'a> {
         let name = self.get(index);
-        self.keys.of_word(index).map_or_else(|| Key::new(name), |hint| Key::hinted(name, hint))
+        match self.keys.of_word(index) {
+            Some(hint) => Key::hinted(name, hint),
+            None => Key::new(name),
+        }
     }
 
     /// The words from `start` on.

@@ -1,5 +1,6 @@
 //! What can be worked out about requests without the lock: their commands and their keys' hashes.
 
+use super::key_specs::KeyRange;
 use super::table::{self, Listed};
 use crate::resp::Request;
 use crate::store::Hint;
@@ -45,27 +46,42 @@ impl PreparedRequests {
         self.requests.len()
     }
 
-    /// Pipelines repeat their commands, so the one before is tried first.
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, request: Request) {
-        let repeated = self.requests.last().and_then(|before| before.command);
-        let repeated = repeated.filter(|command| command.is_whole_name(request.get(0)));
-        let command = repeated.or_else(|| table::lookup(request));
-        let start = self.hints.len() as u32;
-        let range = command.map(|command| command.key_range);
-        if let Some(range) = range.filter(|range| range.first == 1 && range.step <= 2) {
-            let last = usize::try_from(range.last)
-                .unwrap_or_else(|_| request.len().saturating_add_signed(range.last));
-            let mut index = 1;
-            while index <= last && index < request.len() {
-                self.hints.push(Hint::new(request.get(index)));
-                index += range.step;
-            }
+        let (command, start) = (table::lookup(request), self.hints.len() as u32);
+        if let Some(command) = command {
+            self.push_hints(command, request);
         }
         self.requests.push(Item { command, hints: start..self.hints.len() as u32 });
     }
 
-    #[inline]
+    #[inline(always)]
+    fn push_hints(&mut self, command: &Listed, request: Request) {
+        let range = command.key_range;
+        if range.first != 1 || range.step > 2 || request.len() == 1 {
+            return;
+        }
+        let first = Hint::new(request.get(1));
+        self.hints.push(match command.member_position {
+            Some(position) if position < request.len() => first.with_member(request.get(position)),
+            _ => first,
+        });
+        if range.last != 1 {
+            self.push_later_hints(range, request);
+        }
+    }
+
+    fn push_later_hints(&mut self, range: KeyRange, request: Request) {
+        let last = usize::try_from(range.last)
+            .unwrap_or_else(|_| request.len().saturating_add_signed(range.last));
+        let mut index = 1 + range.step;
+        while index <= last && index < request.len() {
+            self.hints.push(Hint::new(request.get(index)));
+            index += range.step;
+        }
+    }
+
+    #[inline(always)]
     pub fn get(&self, number: usize) -> Prepared<'_> {
         let Item { command, ref hints } = self.requests[number];
         let hints = &self.hints[hints.start as usize..hints.end as usize];

@@ -38,6 +38,8 @@ pub struct Command {
     /// Chosen by word 1. The command's own handler then only runs when there is no word 1.
     pub subcommands: &'static [Command],
     pub channels: Channels,
+    /// Where a request usually names a field or member of its key. Only speed depends on it.
+    pub(super) member_position: Option<usize>,
     /// In place of the family's.
     pub(super) own_categories: Option<Categories>,
     pub(super) key_finder: Option<KeyFinder>,
@@ -63,6 +65,7 @@ impl Command {
             summary: "",
             subcommands: &[],
             channels: Channels::None,
+            member_position: None,
             own_categories: None,
             key_finder: None,
             flags_of_request: None,
@@ -99,6 +102,10 @@ impl Command {
 
     pub const fn channels(self, channels: Channels) -> Self {
         Self { channels, ..self }
+    }
+
+    pub const fn member_at(self, position: usize) -> Self {
+        Self { member_position: Some(position), ..self }
     }
 
     pub const fn key_finder(self, finder: KeyFinder) -> Self {

@@ -4,12 +4,13 @@ use super::categories::Categories;
 use super::error::{Error, excerpt};
 use super::key_specs::KeyRange;
 use super::row::{Command, Family};
+use crate::bytes::short_word;
+use crate::hash::GOLDEN_RATIO;
 use crate::resp::Request;
 use std::ops::RangeFrom;
 use std::sync::LazyLock;
 
 const BUCKETS: usize = 1024;
-const EMPTY_BUCKET: u16 = u16::MAX;
 /// How much of its arguments the error for an unknown command quotes.
 const QUOTED_BYTES: usize = 128;
 
@@ -24,8 +25,6 @@ pub struct Listed {
     pub acl_categories: Categories,
     pub key_range: KeyRange,
     pub children: Vec<Listed>,
-    /// Neither has nor is a subcommand.
-    is_simple: bool,
 }
 
 impl std::ops::Deref for Listed {
@@ -57,14 +56,11 @@ impl Listed {
             acl_categories: categories.and_implied_by(row.flags),
             key_range: KeyRange::covering(row.key_specs),
             children: subcommands.map(|sub| Self::new(sub, Some(row), family, numbers)).collect(),
-            is_simple: parent.is_none() && row.subcommands.is_empty(),
         }
     }
 
-    /// Whether `word` names this command, with no subcommand to follow.
-    #[inline]
-    pub fn is_whole_name(&self, word: &[u8]) -> bool {
-        self.is_simple && self.full_name.as_bytes().eq_ignore_ascii_case(word)
+    fn child_named(&self, name: &[u8]) -> Option<&Self> {
+        self.children.iter().find(|child| child.name.as_bytes().eq_ignore_ascii_case(name))
     }
 
     /// Such as `CONFIG GET pattern [pattern ...]`.
@@ -74,37 +70,65 @@ impl Listed {
     }
 }
 
-struct CommandTable {
-    commands: Vec<Listed>,
-    /// Open addressing: each is a position in `commands`.
-    buckets: [u16; BUCKETS],
+/// A name's length and its first eight bytes, which tell most names apart.
+#[derive(Clone, Copy)]
+struct Prefix {
+    bytes: u64,
+    name_len: usize,
 }
 
-static TABLE: LazyLock<CommandTable> = LazyLock::new(|| {
-    let mut numbers = 0..;
-    let mut table = CommandTable { commands: Vec::new(), buckets: [EMPTY_BUCKET; BUCKETS] };
-    for family in crate::command::families() {
-        for row in family.commands {
-            let free = probe(row.name.as_bytes()).find(|&at| table.buckets[at] == EMPTY_BUCKET);
-            table.buckets[free.expect("buckets outnumber commands")] = table.commands.len() as u16;
-            table.commands.push(Listed::new(row, None, family, &mut numbers));
-        }
+impl Prefix {
+    const LEN: usize = size_of::<u64>();
+    /// The bit that turns a letter to lower case, in every byte.
+    const LOWER_CASE: u64 = u64::from_le_bytes([0x20; Self::LEN]);
+
+    #[inline(always)]
+    fn of(name: &[u8]) -> Self {
+        Self { bytes: short_word(&name[..name.len().min(Self::LEN)]), name_len: name.len() }
     }
-    table
+
+    /// The same in any letter case.
+    #[inline(always)]
+    fn first_bucket(self) -> usize {
+        let hash = (self.bytes | Self::LOWER_CASE).wrapping_mul(GOLDEN_RATIO);
+        (hash >> (u64::BITS - BUCKETS.ilog2())) as usize
+    }
+
+    /// Whether `word` is this, which is a command's, in any letter case.
+    #[inline(always)]
+    fn matches(self, word: Self) -> bool {
+        // Of the bytes in names, only letters have both that bit and the one above it.
+        let case_bits = self.bytes & (self.bytes >> 1) & Self::LOWER_CASE;
+        word.bytes | case_bits == self.bytes && word.name_len == self.name_len
+    }
+}
+
+static COMMANDS: LazyLock<Vec<Listed>> = LazyLock::new(|| {
+    let (mut commands, mut numbers) = (Vec::new(), 0..);
+    for family in crate::command::families() {
+        let rows = family.commands.iter();
+        commands.extend(rows.map(|row| Listed::new(row, None, family, &mut numbers)));
+    }
+    commands
 });
 
-/// The buckets to try for a name, in any letter case.
-#[inline]
-fn probe(name: &[u8]) -> impl Iterator<Item = usize> {
-    const LOWER_CASE_BIT: u8 = 0x20;
-    let mix = |hash: usize, byte: &u8| hash.wrapping_mul(31) + usize::from(byte | LOWER_CASE_BIT);
-    let start = name.iter().take(8).fold(name.len(), mix);
-    (0..BUCKETS).map(move |step| (start + step) % BUCKETS)
-}
+type Bucket = Option<(Prefix, &'static Listed)>;
+
+/// Open addressing: a command is in the first free bucket from its own on.
+static BY_NAME: LazyLock<Box<[Bucket; BUCKETS]>> = LazyLock::new(|| {
+    let mut buckets = Box::new([None; BUCKETS]);
+    for command in commands() {
+        let prefix = Prefix::of(command.name.as_bytes());
+        let mut probes = (0..BUCKETS).map(|step| (prefix.first_bucket() + step) % BUCKETS);
+        let free = probes.find(|&at| buckets[at].is_none()).expect("buckets outnumber commands");
+        buckets[free] = Some((prefix, command));
+    }
+    buckets
+});
 
 /// Top-level commands, in the order of the reference.
 pub fn commands() -> &'static [Listed] {
-    &TABLE.commands
+    &COMMANDS
 }
 
 /// Every command, each followed by its subcommands.
@@ -113,12 +137,20 @@ pub fn with_subcommands() -> impl Iterator<Item = &'static Listed> {
 }
 
 /// The top-level command of this name.
-#[inline]
+#[inline(always)]
 pub fn named(name: &[u8]) -> Option<&'static Listed> {
-    let table: &'static CommandTable = &TABLE;
-    probe(name)
-        .map_while(|bucket| table.commands.get(usize::from(table.buckets[bucket])))
-        .find(|command| command.name.as_bytes().eq_ignore_ascii_case(name))
+    let (buckets, wanted) = (&**BY_NAME, Prefix::of(name));
+    let mut at = wanted.first_bucket();
+    loop {
+        let (prefix, command) = buckets[at % BUCKETS]?;
+        let is_whole = name.len() <= Prefix::LEN;
+        if prefix.matches(wanted)
+            && (is_whole || command.name.as_bytes().eq_ignore_ascii_case(name))
+        {
+            return Some(command);
+        }
+        at += 1;
+    }
 }
 
 /// The command or subcommand of a name such as `config|get`.
@@ -129,13 +161,13 @@ pub fn with_full_name(name: &[u8]) -> Option<&'static Listed> {
 }
 
 /// The command or subcommand that a request names.
-#[inline]
+#[inline(always)]
 pub fn lookup(request: Request) -> Option<&'static Listed> {
     let command = named(request.get(0))?;
     if command.children.is_empty() || request.len() == 1 {
         return Some(command);
     }
-    command.children.iter().find(|child| child.name.as_bytes().eq_ignore_ascii_case(request.get(1)))
+    command.child_named(request.get(1))
 }
 
 /// Why [`lookup`] found nothing.
@@ -159,6 +191,22 @@ pub fn unknown(request: Request) -> Error {
 mod tests {
     use super::*;
     use crate::command::prelude::*;
+
+    #[test]
+    fn a_name_that_differs_in_any_byte_or_in_length_is_another() {
+        for command in commands() {
+            let name = command.name.as_bytes();
+            let mut others = vec![[name, b"\0"].concat(), name[..name.len() - 1].to_vec()];
+            for (at, bit) in (0..name.len()).flat_map(|at| (0..8).map(move |bit| (at, bit))) {
+                others.push(name.to_vec());
+                others.last_mut().unwrap()[at] ^= 1 << bit;
+            }
+            for other in others {
+                let is_it = named(&other).is_some_and(|found| found.number == command.number);
+                assert_eq!(is_it, other.eq_ignore_ascii_case(name), "{other:?}");
+            }
+        }
+    }
 
     #[test]
     fn every_row_is_found_and_consistent() {

@@ -3,7 +3,7 @@
 //! Each has an owned type for changing it, such as [`Hash`], and a `Copy` view for reading it, such
 //! as [`HashRef`]. A small collection is one [packed](packed) run of bytes, which the store keeps
 //! beside its key. A large one is built from a [`Tree`](tree::Tree), which keeps order, or a
-//! [`Table`](table::Table), which finds by name, or both. These share their parts between clones,
+//! [`MemberTable`](table::MemberTable), which finds by name, or both. These share their parts between clones,
 //! so a clone costs nothing and the next write copies only what it touches.
 
 mod chunked;
@@ -23,8 +23,10 @@ pub use hash::{Field, Hash, HashRef, LargeHash};
 pub use list::{LargeList, List, ListRef};
 pub use set::{LargeSet, Member, Set, SetRef};
 pub use sorted_set::{LargeSortedSet, SortedSet, SortedSetRef};
+pub use table::{MemberTable, warm_members};
 
 use super::allocation_size;
+use crate::bytes::same_bytes;
 use packed::PackedRef;
 use std::hint::select_unpredictable;
 use std::ops::Range;
@@ -91,12 +93,6 @@ fn write_pieces(mut target: &mut [u8], pieces: Pieces) {
         written.copy_from_slice(piece);
         target = rest;
     }
-}
-
-/// `==` for a linear search. Names tend to differ at their ends, which saves a call to `memcmp`.
-#[inline]
-fn same_bytes(a: &[u8], b: &[u8]) -> bool {
-    a.last() == b.last() && a == b
 }
 
 /// The number of leading indexes below `len` for which `before` holds.

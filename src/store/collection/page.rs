@@ -9,8 +9,8 @@
 //! its own, which no edit moves and clones share.
 
 use super::{Pieces, allocation_size, partition_point, shared_size, total_len, write_pieces};
-use crate::sys::memory::prefetch;
-use std::iter::{from_fn, repeat_n};
+use crate::sys::memory::{prefetch, prefetch_start};
+use std::iter::repeat_n;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -133,6 +133,20 @@ impl Page {
         }
     }
 
+    /// Starts loading the tags and distances.
+    #[inline]
+    pub fn prefetch_slots(&self) {
+        prefetch_start(&self.bytes[..self.len() * SLOT]);
+    }
+
+    /// Starts loading the item that most likely has this hash, or else the place for a new one.
+    #[inline]
+    pub fn prefetch_item(&self, hash: u32) {
+        let free_end = self.span_from(0).start;
+        let vacancy = &self.bytes[free_end.saturating_sub(1)..free_end];
+        prefetch_start(self.candidates(hash).next().map_or(vacancy, |(_, item)| item));
+    }
+
     #[inline]
     pub fn get(&self, index: usize) -> &[u8] {
         if self.is_long(index) { self.long_item(index) } else { &self.bytes[self.span(index)] }
@@ -146,21 +160,7 @@ impl Page {
     /// The items that may have this hash, with their indexes.
     #[inline]
     pub fn candidates(&self, hash: u32) -> impl Iterator<Item = (usize, &[u8])> {
-        let (tag, mut next_group, mut matches) = (tag_of(hash), 0, 0);
-        from_fn(move || {
-            while matches == 0 {
-                if next_group >= self.len() {
-                    return None;
-                }
-                // Only a tiny page ends within a group, and then all its items are candidates.
-                let group = self.bytes[next_group..].first_chunk().copied();
-                matches = matches_in(group.unwrap_or([tag; TAG_GROUP]), tag);
-                next_group += TAG_GROUP;
-            }
-            let index = next_group - TAG_GROUP + (matches.trailing_zeros() / u8::BITS) as usize;
-            matches &= matches - 1;
-            (index < self.len()).then(|| (index, self.get(index)))
-        })
+        Candidates { page: self, tag: tag_of(hash), next_group: 0, matches: 0 }
     }
 
     /// The number of leading items for which `before` holds.
@@ -325,6 +325,35 @@ impl Page {
         bytes.resize(size - self.item_bytes as usize, 0);
         bytes.extend_from_slice(&self.bytes[self.bytes.len() - self.item_bytes as usize..]);
         self.bytes = bytes.into_boxed_slice();
+    }
+}
+
+struct Candidates<'a> {
+    page: &'a Page,
+    tag: u8,
+    next_group: usize,
+    /// What [`matches_in`] gave for the group before, less the items that have been visited.
+    matches: u64,
+}
+
+impl<'a> Iterator for Candidates<'a> {
+    type Item = (usize, &'a [u8]);
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Self::Item> {
+        while self.matches == 0 {
+            if self.next_group >= self.page.len() {
+                return None;
+            }
+            // Only a tiny page ends within a group, and then all its items are candidates.
+            let group = self.page.bytes[self.next_group..].first_chunk().copied();
+            self.matches = matches_in(group.unwrap_or([self.tag; TAG_GROUP]), self.tag);
+            self.next_group += TAG_GROUP;
+        }
+        let in_group = (self.matches.trailing_zeros() / u8::BITS) as usize;
+        let index = self.next_group - TAG_GROUP + in_group;
+        self.matches &= self.matches - 1;
+        (index < self.page.len()).then(|| (index, self.page.get(index)))
     }
 }
 

@@ -6,6 +6,7 @@
 use super::Pieces;
 use super::chunked::Chunked;
 use super::page::Page;
+use crate::sys::memory::prefetch;
 use rand::Rng;
 
 /// A bucket's load is its bytes and this much for each item, since both slow it down.
@@ -14,7 +15,7 @@ const ITEM_LOAD: usize = 32;
 const BUCKET_LOAD: usize = 1280;
 
 #[derive(Clone, Debug)]
-pub struct Table {
+pub struct MemberTable {
     /// At least one.
     buckets: Chunked<Page>,
     hash_of: fn(&[u8]) -> u32,
@@ -59,7 +60,7 @@ pub struct Position {
     index: usize,
 }
 
-impl Table {
+impl MemberTable {
     /// `hash_of` gives the hash that an item was inserted with.
     pub fn new(hash_of: fn(&[u8]) -> u32) -> Self {
         let mut buckets = Chunked::default();
@@ -132,7 +133,12 @@ impl Table {
 
     #[inline]
     pub fn prefetch(&self, hash: u32) {
-        self.buckets[self.bucket_of(hash)].prefetch();
+        self.page_of(hash).prefetch();
+    }
+
+    #[inline]
+    fn page_of(&self, hash: u32) -> &Page {
+        &self.buckets[self.bucket_of(hash)]
     }
 
     /// The items that may have this hash.
@@ -140,7 +146,7 @@ impl Table {
     pub fn candidates(&self, hash: u32) -> impl Iterator<Item = (Position, &[u8])> {
         let bucket = self.bucket_of(hash);
         let page = &self.buckets[bucket];
-        page.prefetch();
+        page.prefetch_slots();
         page.candidates(hash).map(move |(index, item)| (Position { bucket, index }, item))
     }
 
@@ -218,6 +224,15 @@ impl Table {
             self.edit(split_from(self.buckets.len()), |page| *page = page.joined(&last));
         }
     }
+}
+
+/// Starts loading what lookups of these hashes will read, one step for all of them at a time.
+pub fn warm_members(lookups: &[(&MemberTable, u32)]) {
+    let pages = lookups.iter().map(|&(table, hash)| (table.page_of(hash), hash));
+    let pages: Vec<_> = pages.collect();
+    pages.iter().for_each(|&(page, _)| prefetch(page));
+    pages.iter().for_each(|(page, _)| page.prefetch_slots());
+    pages.iter().for_each(|&(page, hash)| page.prefetch_item(hash));
 }
 
 /// The roundest number above `last` and up to `next`, which tells a client little about either hash.

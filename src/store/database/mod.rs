@@ -128,12 +128,12 @@ impl Database<'_> {
         self.store.garbage.push(Garbage::heavy(owned));
     }
 
-    #[inline]
+    #[inline(always)]
     fn table(&self) -> &Table {
         &self.store.tables[self.index]
     }
 
-    #[inline]
+    #[inline(always)]
     fn table_mut(&mut self) -> &mut Table {
         self.store.tables.get_mut(self.index)
     }
@@ -143,7 +143,7 @@ impl Database<'_> {
         self.table().is_dead(record, self.now()) && self.due_keys != DueKeys::Keep
     }
 
-    #[inline]
+    #[inline(always)]
     fn found(&self, slot: Slot) -> Found<'_> {
         Found { database: self, table: self.table(), record: self.table().record(slot) }
     }
@@ -176,7 +176,7 @@ impl Database<'_> {
         Some(if self.notes_uses { self.store.note_use(self.index, key.hash(), slot) } else { slot })
     }
 
-    #[inline]
+    #[inline(always)]
     fn counted(&mut self, key: Key, slot: Option<Slot>) -> Option<Found<'_>> {
         if slot.is_some() {
             self.store.counters.hits += 1;
@@ -212,9 +212,10 @@ impl Database<'_> {
         self.live(self.table().find(key).map(|(slot, _)| slot).into_iter()).next()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn read_string(&mut self, key: Key) -> Result<Option<Bytes<'_>>, WrongType> {
-        self.read(key).map(Found::string).transpose()
+        let slot = self.find_and_use(key);
+        self.counted(key, slot).map(Found::string).transpose()
     }
 
     #[inline]

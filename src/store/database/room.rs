@@ -6,6 +6,7 @@
 
 use super::{Database, DueKeys, Expiry, Refusal};
 use crate::bytes::Bytes;
+use crate::store::cells::Slot;
 use crate::store::key::Key;
 use crate::store::payload::Draft;
 use crate::store::tally::Tally;
@@ -146,10 +147,11 @@ impl Database<'_> {
         if is_replayed || crate::sys::can_spare(bytes) { Ok(()) } else { Err(Refusal::OutOfMemory) }
     }
 
-    /// Whether an edit might make a large collection of this size too large.
+    /// Whether an edit might make the large collection in `slot` too large.
     #[inline]
-    pub(super) fn might_refuse_edit(&self, collection_bytes: usize) -> bool {
+    pub(super) fn might_refuse_edit(&self, slot: Slot) -> bool {
         self.refusable().is_some_and(|limits| {
+            let collection_bytes = self.table().external_bytes(self.table().record(slot));
             let bytes = limits.request_bytes + collection_bytes.min(MAX_GROWTH_STEP);
             limits.growth == Growth::Refusable
                 && !self.store.could_hold_bytes(Addition::bytes(bytes))

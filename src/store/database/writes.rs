@@ -13,7 +13,7 @@ use crate::store::record::{Form, MAX_INLINE_VALUE, Section};
 use crate::store::snapshot::Change;
 use crate::store::tally::record_bytes;
 use crate::store::usage::{FIRST_FREQUENCY, MAX_IDLE_SECONDS, Usage};
-use crate::store::value::{Collection, Value};
+use crate::store::value::{Collection, Large, Stored, Value};
 use std::sync::Arc;
 
 /// What a write does to the key's deadline.
@@ -31,7 +31,7 @@ impl From<Option<u64>> for Expiry {
 }
 
 impl Database<'_> {
-    #[inline]
+    #[inline(always)]
     pub(super) fn deadline_after(&self, slot: Option<Slot>, expiry: Expiry) -> Option<u64> {
         match expiry {
             Expiry::Keep => self.found(slot?).deadline(),
@@ -40,7 +40,7 @@ impl Database<'_> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn draft<'v>(
         &self,
         key: Key,
@@ -285,8 +285,36 @@ impl Database<'_> {
         let (mut collection, original) = self.open::<T>(slot)?;
         let result = change(&mut collection);
         let is_kept = !collection.is_empty() || (T::KEPT_WHEN_EMPTY && slot.is_some());
+        match (collection.into_stored(), slot, original) {
+            (Stored::Large(large), Some(slot), Original::Gone)
+                if is_kept && self.keeps_header(slot, &large) =>
+            {
+                self.note_write();
+                self.table_mut().return_edited(slot, large);
+            }
+            (stored, _, original) => self.store_edited(key, slot, stored, is_kept, original)?,
+        }
+        Ok(result)
+    }
+
+    /// Whether a large collection's record can stay as it is after an edit.
+    #[inline(always)]
+    fn keeps_header(&self, slot: Slot, edited: &Large) -> bool {
+        let Large::Hash(_) = edited else { return true };
+        !self.table().record(slot).header.has(Section::FieldDeadline)
+            && edited.view().next_field_deadline().is_none()
+    }
+
+    fn store_edited(
+        &mut self,
+        key: Key,
+        slot: Option<Slot>,
+        edited: Stored,
+        is_kept: bool,
+        original: Original,
+    ) -> Result<(), Refusal> {
         let mut buffer = Vec::new();
-        let payload = Payload::from_stored(collection.into_stored(), &mut buffer);
+        let payload = Payload::from_stored(edited, &mut buffer);
         let written = match slot {
             _ if is_kept => self.write_edited(key, slot, payload, original),
             Some(slot) => {
@@ -301,11 +329,11 @@ impl Database<'_> {
         if buffer.capacity() > self.store.packed_buffer.capacity() {
             self.store.packed_buffer = buffer;
         }
-        written.map(|()| result)
+        written
     }
 
     /// A packed collection is edited in a copy. A large one is taken out of the table.
-    #[inline]
+    #[inline(always)]
     fn open<T: Collection>(&mut self, slot: Option<Slot>) -> Result<(T, Original), Refusal> {
         let store = &mut *self.store;
         let table = &store.tables[self.index];
@@ -325,10 +353,9 @@ impl Database<'_> {
         Ok((T::from_packed(buffer), Original::InPlace))
     }
 
-    #[inline]
+    #[inline(always)]
     fn open_large<T: Collection>(&mut self, slot: Slot) -> (T, Original) {
-        let is_at_risk =
-            self.might_refuse_edit(self.table().external_bytes(self.table().record(slot)));
+        let is_at_risk = self.might_refuse_edit(slot);
         let Some(Payload::Large(large)) = self.table_mut().lend_external(slot) else {
             unreachable!("the caller has checked the type");
         };
@@ -337,7 +364,7 @@ impl Database<'_> {
         (T::from_large(large), original)
     }
 
-    #[inline]
+    #[inline(always)]
     fn write_edited(
         &mut self,
         key: Key,

@@ -110,7 +110,7 @@ impl Store {
     }
 
     /// The memory that counts towards `maxmemory`.
-    #[inline]
+    #[inline(always)]
     pub fn used_bytes(&self) -> usize {
         self.tables.tallies().bytes() + self.evictor.ghost.bytes()
     }

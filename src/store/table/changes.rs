@@ -4,13 +4,13 @@
 //! every slot but the one that it returns.
 
 use super::{External, Table};
-use crate::store::Expiry;
 use crate::store::cells::{SizeClass, Slot};
 use crate::store::key::Key;
 use crate::store::payload::{Draft, Payload, Run, split_key, string_capacity_for};
 use crate::store::record::{Header, MAX_INLINE_VALUE, RecordMut, Section};
 use crate::store::snapshot::Change;
 use crate::store::usage::Usage;
+use crate::store::{Expiry, Large, allocation_size};
 use std::sync::Arc;
 
 /// How many holes are filled at a time. The cache misses of their index entries overlap.
@@ -173,8 +173,8 @@ impl Table {
     }
 
     /// Takes an external value out, so that it can change without being copied.
-    /// [`Table::return_external`], [`Table::replace`] or [`Table::remove`] must follow.
-    #[inline]
+    /// It must be returned, or the key replaced or removed.
+    #[inline(always)]
     pub fn lend_external(&mut self, slot: Slot) -> Option<Payload<'static>> {
         self.preserve(slot, Change::Edit);
         let position = self.record(slot).external()?;
@@ -186,6 +186,16 @@ impl Table {
         if let Some(position) = self.record(slot).external() {
             self.externals[position].payload = Some(payload);
         }
+    }
+
+    /// Puts back a large collection that was lent and changed, if its header can stay.
+    #[inline]
+    pub fn return_edited(&mut self, slot: Slot, edited: Large) {
+        let record = self.cells.record(slot);
+        let external = &mut self.externals[record.external().expect("the value was lent")];
+        let bytes = External::bytes_for(&external.long_key, edited.heap_bytes());
+        self.tallies.resize_external(record.header, external.bytes, bytes);
+        (external.bytes, external.payload) = (bytes, Some(Payload::Large(edited)));
     }
 
     /// Pads a string with zeros to `len`, and lends it. One in a record must still fit there.
@@ -203,15 +213,14 @@ impl Table {
         let Some(Payload::String(Run::Shared(blob))) = payload else {
             unreachable!("the caller has checked the type");
         };
-        let beside_string = *bytes - crate::store::allocation_size(blob.capacity());
+        let beside_string = *bytes - allocation_size(blob.capacity());
         let string = Arc::make_mut(blob);
         if len > string.capacity() {
             string.reserve_exact(string_capacity_for(string.len()).max(len) - string.len());
         }
         string.resize(len, 0);
-        self.tallies.subtract(header, *bytes);
-        *bytes = beside_string + crate::store::allocation_size(string.capacity());
-        self.tallies.add(header, *bytes);
+        let grown = beside_string + allocation_size(string.capacity());
+        self.tallies.resize_external(header, std::mem::replace(bytes, grown), grown);
         string
     }
 

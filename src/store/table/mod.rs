@@ -1,9 +1,9 @@
 //! One database: its records, the structures that point to them, and every way to read them.
 
-use super::cells::{Cells, NO_SLOT, Slot};
+use super::cells::{Cells, Slot};
 use super::deadlines::{Deadlines, OfFields, OfKeys};
 use super::index::Index;
-use super::key::{Hint, Key};
+use super::key::Key;
 use super::payload::{Payload, Run};
 use super::queues::Queues;
 use super::record::{Form, Record, Section};
@@ -11,10 +11,10 @@ use super::slab::Slab;
 use super::snapshot::Walks;
 use super::tally::{Tallies, record_bytes};
 use super::value::ValueRef;
-use crate::bytes::Bytes;
-use crate::sys::memory::{prefetch, prefetch_start};
+use crate::bytes::{Bytes, same_bytes};
 
 mod changes;
+mod warm;
 
 #[derive(Default)]
 pub struct Table {
@@ -44,13 +44,20 @@ pub struct External {
     payload: Option<Payload<'static>>,
 }
 
+impl External {
+    #[inline]
+    pub fn bytes_for(long_key: &[u8], value_heap_bytes: usize) -> usize {
+        size_of::<Self>() + super::allocation_size(long_key.len()) + value_heap_bytes
+    }
+}
+
 impl Table {
     #[inline]
     pub fn len(&self) -> usize {
         self.tallies.all().keys
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn tallies(&self) -> Tallies {
         let mut tallies = self.tallies;
         tallies.index_bytes = self.index.bytes();
@@ -58,35 +65,43 @@ impl Table {
         tallies
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn record(&self, slot: Slot) -> Record<'_> {
         self.cells.record(slot)
     }
 
     #[inline(always)]
     pub fn find(&self, key: Key) -> Option<(Slot, Record<'_>)> {
-        match self.cells.try_get(key.hint.slot).map(Record::new) {
-            Some(record) if self.key(record) == key.bytes => Some((key.hint.slot, record)),
+        match self.cells.try_get(key.likely_slot).map(Record::new) {
+            Some(record) if same_bytes(self.key(record), key.bytes) => {
+                Some((key.likely_slot, record))
+            }
             _ => self.find_in_index(key).map(|slot| (slot, self.record(slot))),
         }
     }
 
+    #[inline(never)]
     fn find_in_index(&self, key: Key) -> Option<Slot> {
         let likely = self.index.likely_slot(key.hash())?;
         let mut slots = std::iter::once(likely).chain(self.index.colliding_slots(key.hash()));
         slots.find(|&slot| self.key(self.record(slot)) == key.bytes)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn key<'a>(&'a self, record: Record<'a>) -> &'a [u8] {
         match record.key() {
-            [] => record.external().map_or(&[], |position| &self.externals[position].long_key),
+            [] => self.long_key(record),
             key => key,
         }
     }
 
+    #[cold]
+    fn long_key(&self, record: Record) -> &[u8] {
+        record.external().map_or(&[], |position| &self.externals[position].long_key)
+    }
+
     /// The value, if it lies outside the record.
-    #[inline]
+    #[inline(always)]
     pub fn external(&self, record: Record) -> Option<&Payload<'static>> {
         self.externals[record.external()?].payload.as_ref()
     }
@@ -101,7 +116,7 @@ impl Table {
     }
 
     /// `None` if the value is a collection.
-    #[inline]
+    #[inline(always)]
     pub fn string<'a>(&'a self, record: Record<'a>) -> Option<Bytes<'a>> {
         if record.header.is_string() {
             return Some(Bytes::Plain(record.value()));
@@ -144,48 +159,5 @@ impl Table {
         let has_come = |deadline: Option<u64>| deadline.is_some_and(|at| at <= now);
         has_come(self.field_deadlines.of(record))
             && has_come(self.value(record).last_field_deadline())
-    }
-
-    /// Starts loading what lookups of these keys will need, and notes their slots.
-    /// Each loop is free of dependencies between its turns, so its cache misses overlap.
-    pub fn warm(&self, hints: &mut [Hint]) {
-        hints.iter().for_each(|hint| self.index.prefetch(hint.hash));
-        for hint in hints.iter_mut() {
-            let slot = self.index.likely_slot(hint.hash).inspect(|&slot| self.prefetch(slot));
-            hint.slot = slot.unwrap_or(NO_SLOT);
-        }
-        let found = || hints.iter().map(|hint| hint.slot).filter(|&slot| slot != NO_SLOT);
-        if self.externals.len() == 0 && self.deadlines.len() == 0 && self.queues.queued() == 0 {
-            return;
-        }
-        for slot in found() {
-            let record = self.record(slot);
-            self.deadlines.prefetch(record);
-            if record.header.has(Section::Link) {
-                self.queues.prefetch_neighbours(&self.cells, slot);
-            }
-            if let Some(position) = record.external() {
-                prefetch(&self.externals[position]);
-            }
-        }
-        if self.externals.len() > 0 {
-            for slot in found() {
-                if let Some(Payload::Large(large)) = self.external(self.record(slot)) {
-                    large.prefetch();
-                }
-            }
-        }
-    }
-
-    /// Starts loading what the removal of these records will need.
-    pub fn warm_removals(&self, slots: impl Iterator<Item = Slot> + Clone) {
-        slots.clone().for_each(|slot| self.prefetch(slot));
-        let hints = slots.map(|slot| Hint::new(self.key(self.record(slot))));
-        self.warm(&mut hints.collect::<Vec<_>>());
-    }
-
-    #[inline]
-    fn prefetch(&self, slot: Slot) {
-        prefetch_start(self.cells.get(slot));
     }
 }

@@ -22,14 +22,19 @@ const FAMILY: Family = Family {
     categories: Categories::HASH,
     commands: &[
         Command::new("hset", -4, GROWS | FAST, &[key(1, RW | UPDATE)], hset)
+            .member_at(2)
             .doc("key field value [field value ...]", "Store fields, and count the new ones."),
         Command::new("hmset", -4, GROWS | FAST, &[key(1, RW | UPDATE)], hmset)
+            .member_at(2)
             .doc("key field value [field value ...]", "Like HSET, but reply OK."),
         Command::new("hsetnx", 4, GROWS | FAST, &[key(1, RW | INSERT)], hsetnx)
+            .member_at(2)
             .doc("key field value", "Store a field if it is new."),
         Command::new("hget", 3, READONLY | FAST, &[key(1, RO | ACCESS)], hget)
+            .member_at(2)
             .doc("key field", "Read a field."),
         Command::new("hmget", -3, READONLY | FAST, &[key(1, RO | ACCESS)], hmget)
+            .member_at(2)
             .doc("key field [field ...]", "Read several fields."),
         Command::new("hgetall", 2, READONLY, &[key(1, RO | ACCESS)], hgetall)
             .doc("key", "Read every field and value."),
@@ -46,12 +51,16 @@ const FAMILY: Family = Family {
         })
         .doc("key", "Count the fields."),
         Command::new("hexists", 3, READONLY | FAST, &[key(1, RO)], hexists)
+            .member_at(2)
             .doc("key field", "Say whether a field is there."),
         Command::new("hstrlen", 3, READONLY | FAST, &[key(1, RO)], hstrlen)
+            .member_at(2)
             .doc("key field", "Give the length of a field's value."),
         Command::new("hdel", -3, WRITE | FAST, &[key(1, RW | DELETE)], hdel)
+            .member_at(2)
             .doc("key field [field ...]", "Remove fields."),
         Command::new("hincrby", 4, GROWS | FAST, &[key(1, RW | ACCESS | UPDATE)], hincrby)
+            .member_at(2)
             .doc("key field amount", "Add to an integer in a field."),
         Command::new(
             "hincrbyfloat",
@@ -60,6 +69,7 @@ const FAMILY: Family = Family {
             &[key(1, RW | ACCESS | UPDATE)],
             hincrbyfloat,
         )
+        .member_at(2)
         .doc("key field amount", "Add to a decimal number in a field."),
         Command::new("hrandfield", -2, READONLY, &[key(1, RO | ACCESS)], random::<Hash>).doc(
             "key [count [WITHVALUES]]",

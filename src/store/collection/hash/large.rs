@@ -4,24 +4,29 @@ use super::field::Field;
 use super::schedule::{Schedule, Timer};
 use crate::hash::keyed;
 use crate::store::collection::shared_size;
-use crate::store::collection::table::{Position, Table};
+use crate::store::collection::table::{MemberTable, Position};
 use rand::Rng;
 
 #[derive(Clone, Debug)]
 pub struct LargeHash {
-    table: Table,
+    table: MemberTable,
     /// Only while some field has a deadline.
     schedule: Option<Box<Schedule>>,
 }
 
 impl LargeHash {
     pub(super) fn new<'a>(fields: impl Iterator<Item = Field<'a>>) -> Self {
-        let table = Table::new(|item| keyed(Field::decode(item).name));
+        let table = MemberTable::new(|item| keyed(Field::decode(item).name));
         let mut large = Self { table, schedule: None };
         for field in fields {
             large.insert(field);
         }
         large
+    }
+
+    #[inline]
+    pub fn members(&self) -> &MemberTable {
+        &self.table
     }
 
     pub fn heap_bytes(&self) -> usize {

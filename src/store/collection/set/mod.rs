@@ -7,7 +7,7 @@ pub use member::Member;
 
 use super::form::{Form, FormRef, impl_collection};
 use super::packed::{Packed, PackedRef, Place};
-use super::table::{Position, Table};
+use super::table::{MemberTable, Position};
 use super::{Either, same_bytes, shared_size, suits_run};
 use crate::hash::keyed;
 use crate::number::parse_integer;
@@ -29,7 +29,7 @@ pub struct SetRef<'a> {
 }
 
 #[derive(Clone, Debug)]
-pub struct LargeSet(Table);
+pub struct LargeSet(MemberTable);
 
 impl_collection!(Set, SetRef, LargeSet);
 
@@ -129,7 +129,7 @@ impl Set {
         if len < MAX_PACKED_STRINGS && suits_run(run.view(), &[member]) {
             run.insert(Place::END, &[member]);
         } else {
-            let mut large = LargeSet(Table::new(keyed));
+            let mut large = LargeSet(MemberTable::new(keyed));
             for member in run.view().iter().chain([member]) {
                 large.insert(member);
             }
@@ -165,6 +165,11 @@ impl<M: AsRef<[u8]>> FromIterator<M> for Set {
 }
 
 impl LargeSet {
+    #[inline]
+    pub fn members(&self) -> &MemberTable {
+        &self.0
+    }
+
     pub fn heap_bytes(&self) -> usize {
         shared_size(size_of::<Self>()) + self.0.heap_bytes()
     }

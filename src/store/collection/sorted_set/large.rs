@@ -7,7 +7,7 @@ use super::{Scored, precedes};
 use crate::hash::keyed;
 use crate::store::collection::chunked::Chunked;
 use crate::store::collection::page::Page;
-use crate::store::collection::table::{Position, Table};
+use crate::store::collection::table::{MemberTable, Position};
 use crate::store::collection::tree::{Leaf, Tree};
 use crate::store::collection::{End, shared_size};
 use std::cmp::Ordering;
@@ -30,7 +30,7 @@ pub struct LargeSortedSet {
     unused: BTreeSet<u32>,
     order: Tree<PageSummary>,
     /// A [`Locator`] for each member.
-    locators: Table,
+    locators: MemberTable,
 }
 
 /// What the tree knows of a page.
@@ -89,7 +89,7 @@ struct Found {
 
 impl Default for LargeSortedSet {
     fn default() -> Self {
-        let locators = Table::new(|item| Locator::decode(item).hash);
+        let locators = MemberTable::new(|item| Locator::decode(item).hash);
         Self {
             pages: Chunked::default(),
             unused: BTreeSet::new(),
@@ -100,6 +100,11 @@ impl Default for LargeSortedSet {
 }
 
 impl LargeSortedSet {
+    #[inline]
+    pub fn members(&self) -> &MemberTable {
+        &self.locators
+    }
+
     pub fn heap_bytes(&self) -> usize {
         let parts = self.pages.heap_bytes() + self.order.heap_bytes() + self.locators.heap_bytes();
         // A `BTreeSet`'s nodes are about half full.
