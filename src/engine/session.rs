@@ -127,13 +127,18 @@ impl Session {
     }
 
     /// Moves what others wrote for the client behind its own replies so far.
-    #[inline]
+    #[inline(always)]
     fn collect_pushes(&mut self, clients: &mut Clients) {
         if clients[self.id].has_pushes() {
-            let start = self.reply.mark();
-            if clients.collect(self.id, &mut self.reply) {
-                self.writes.push(start..self.reply.mark());
-            }
+            self.append_pushes(clients);
+        }
+    }
+
+    #[inline(never)]
+    fn append_pushes(&mut self, clients: &mut Clients) {
+        let start = self.reply.mark();
+        if clients.collect(self.id, &mut self.reply) {
+            self.writes.push(start..self.reply.mark());
         }
     }
 
@@ -145,7 +150,7 @@ impl Session {
     }
 
     /// Whether its next request may run now. `enough` is the most output that it should build up.
-    #[inline]
+    #[inline(always)]
     fn can_run(&self, shared: &Shared, enough: usize) -> bool {
         let (client, unsent) = (&shared.clients()[self.id], self.reply.out.len());
         self.waiting() > 0

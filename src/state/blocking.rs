@@ -140,6 +140,11 @@ impl Blocking {
         }
     }
 
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.waiters.is_empty()
+    }
+
     pub fn keys(&self) -> impl Iterator<Item = &[u8]> {
         self.waiters.names()
     }
@@ -240,10 +245,15 @@ impl Shared {
         first_deadline.into_iter().chain(self.pause.ends_at()).min()
     }
 
+    #[inline]
+    pub fn has_ready_keys(&self) -> bool {
+        !self.blocking.ready.is_empty()
+    }
+
     /// A key that changed while clients waited on it. None is served in the middle of a script.
     #[inline]
     pub fn next_ready_key(&mut self) -> Option<(usize, Vec<u8>)> {
-        if self.blocking.ready.is_empty() || self.is_busy {
+        if self.is_busy {
             return None;
         }
         self.blocking.ready.pop_front().inspect(|ready| _ = self.blocking.is_ready.remove(ready))

@@ -6,15 +6,22 @@ use crate::store::{Key, Store};
 
 impl Shared {
     /// Every change to a key is reported here, whether a command, expiry or eviction made it.
-    #[inline]
+    #[inline(always)]
     pub fn key_modified(&mut self, db: usize, key: &[u8], by: Option<ClientId>) {
         self.changes += 1;
-        self.tell_waiters(db, key);
+        if self.has_waiters() {
+            self.tell_waiters(db, key);
+        }
         self.invalidate(key, by);
         self.note_if_local(db, key, by);
     }
 
-    #[inline]
+    #[inline(always)]
+    fn has_waiters(&self) -> bool {
+        !self.watching.is_empty() || !self.blocking.is_empty() || self.has_leaving_keys()
+    }
+
+    #[inline(never)]
     fn tell_waiters(&mut self, db: usize, key: &[u8]) {
         self.watching.key_modified(&mut self.clients, db, key);
         self.blocking.key_modified(db, key);

@@ -19,7 +19,7 @@ impl Shared {
 
     /// Whether the system allows the process this much more data. It always does where `maxmemory`
     /// keeps the data well within that bound.
-    #[inline]
+    #[inline(always)]
     pub fn process_has_room_for(&mut self, bytes: usize, store: &Store) -> bool {
         let now = self.now();
         self.config.maxmemory_is_within_bound()

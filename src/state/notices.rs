@@ -24,13 +24,14 @@ impl Shared {
 
     /// Logs and announces what the store did on its own. A command's `Call` and
     /// [`State::maintain`] do this as they end, so nobody else has to.
-    #[inline]
+    #[inline(always)]
     pub fn settle(&mut self, store: &mut Store) {
         if !store.notices().is_empty() {
             self.settle_notices(store);
         }
     }
 
+    #[inline(never)]
     fn settle_notices(&mut self, store: &mut Store) {
         // A script may keep its own writes from the AOF or replicas, but not a key's expiry.
         let (to_aof, to_replicas) = self.journal.record_everywhere();

@@ -99,7 +99,7 @@ struct Stopwatch {
 
 impl Stopwatch {
     /// The time since the last reading, if the coarse clock has moved and that time is long.
-    #[inline]
+    #[inline(always)]
     fn long_lap(&mut self) -> Option<Duration> {
         let ticks = coarse_ticks();
         if std::mem::replace(&mut self.ticks, ticks) == ticks {
@@ -196,12 +196,17 @@ impl Stats {
         self.counters[counter as usize]
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn command(&mut self, number: usize) -> &mut CommandStats {
         if number >= self.commands.len() {
-            self.commands.resize(number + 1, CommandStats::default());
+            self.add_commands_up_to(number);
         }
         &mut self.commands[number]
+    }
+
+    #[cold]
+    fn add_commands_up_to(&mut self, number: usize) {
+        self.commands.resize(number + 1, CommandStats::default());
     }
 
     pub fn of_command(&self, number: usize) -> Option<&CommandStats> {
@@ -224,7 +229,7 @@ impl Stats {
         self.stopwatch.long_lap();
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn start_command(&mut self, number: usize, is_quick: bool, is_new: bool) -> Timing {
         let may_skip = is_quick && !self.times_every_command;
         let stats = self.command(number);
@@ -238,7 +243,7 @@ impl Stats {
     }
 
     /// How long the command took, if it was timed or took long.
-    #[inline]
+    #[inline(always)]
     pub fn end_command(&mut self, number: usize, timing: Timing) -> Option<Duration> {
         let (elapsed, weight) = match timing {
             Timing::Untimed => (self.stopwatch.long_lap()?, 1),
@@ -251,6 +256,7 @@ impl Stats {
         Some(elapsed)
     }
 
+    #[inline(never)]
     fn record_time(&mut self, number: usize, elapsed: Duration, weight: u64) {
         let keeps_histograms = self.keeps_histograms;
         let stats = self.command(number);

@@ -180,6 +180,7 @@ impl Broadcasts {
         }
     }
 
+    #[inline(never)]
     fn key_modified(&mut self, key: &[u8], by: Option<ClientId>) {
         let prefixes = self.prefix_lengths.range(..=key.len()).map(|(&len, _)| &key[..len]);
         for prefix in prefixes.filter(|&prefix| self.listeners.contains_key(prefix)) {
@@ -266,7 +267,7 @@ impl Shared {
         true
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn invalidate(&mut self, key: &[u8], by: Option<ClientId>) {
         if self.is_tracking_anyone() {
             self.tracking.broadcasts.key_modified(key, by);
@@ -279,6 +280,7 @@ impl Shared {
         self.forget_readers();
     }
 
+    #[inline(never)]
     fn tell_readers(&mut self, key: &[u8], by: Option<ClientId>) {
         for id in self.tracking.table.remove(key) {
             let tracker = self.clients.get(id).and_then(Client::tracker);
@@ -291,7 +293,7 @@ impl Shared {
     }
 
     /// Sends what was gathered during a command or a slice of background work.
-    #[inline]
+    #[inline(always)]
     pub fn send_gathered_invalidations(&mut self) {
         if self.tracking.flush_is_unsent || !self.tracking.broadcasts.unsent.is_empty() {
             self.send_flush();
@@ -299,6 +301,7 @@ impl Shared {
         }
     }
 
+    #[inline(never)]
     fn send_flush(&mut self) {
         if std::mem::take(&mut self.tracking.flush_is_unsent) {
             for id in self.tracking.clients.clone() {
@@ -307,6 +310,7 @@ impl Shared {
         }
     }
 
+    #[inline(never)]
     fn send_broadcasts(&mut self) {
         for (prefix, changes) in std::mem::take(&mut self.tracking.broadcasts.unsent) {
             let listeners = self.tracking.broadcasts.listeners.get(&prefix).cloned();

@@ -47,15 +47,17 @@ impl Watching {
     /// A watch breaks only once, so it is dropped: later changes to the key cost nothing.
     #[inline]
     pub fn key_modified(&mut self, clients: &mut Clients, db: usize, key: &[u8]) {
-        if self.0.is_empty() {
-            return;
-        }
         while let Some(&watch) =
             self.0.first_in(key, (db, ClientId::LEAST)..(db, ClientId::GREATEST))
         {
             self.0.remove(key, &watch);
             clients[watch.1].watches.is_broken = true;
         }
+    }
+
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
     }
 
     pub fn keys(&self) -> impl Iterator<Item = &[u8]> {

@@ -39,11 +39,16 @@ impl Headroom {
     }
 
     /// Whether a write may add `adding` bytes to data that now takes `data_bytes`.
-    #[inline]
+    #[inline(always)]
     pub fn has_room_for(&mut self, adding: usize, data_bytes: usize, now_ms: u64) -> bool {
         if self.spend_credit(adding, data_bytes) && now_ms.abs_diff(self.measured_at) < CREDIT_MS {
             return true;
         }
+        self.measure(adding, now_ms)
+    }
+
+    #[cold]
+    fn measure(&mut self, adding: usize, now_ms: u64) -> bool {
         (self.credit, self.measured_at) = (0, now_ms);
         self.decide(adding, self.bound.taken().unwrap_or(0))
     }

@@ -19,7 +19,7 @@ pub enum Admission {
     Defer,
 }
 
-#[inline]
+#[inline(always)]
 pub fn admit(
     state: &mut State,
     id: ClientId,
@@ -30,7 +30,8 @@ pub fn admit(
     if !command.accepts(args.len()) {
         return Err(Error::arity(&command.full_name));
     }
-    let queues = state.shared.clients()[id].transaction().is_some() && !command.has(UNQUEUED);
+    let client = &state.shared.clients()[id];
+    let queues = client.transaction().is_some() && !command.has(UNQUEUED);
     let flags = match command.flags_of_request {
         Some(flags_of_request) => flags_of_request(&state.shared, id, args, command.flags),
         None => command.flags,
@@ -55,8 +56,7 @@ pub fn admit(
     if flags.has(DENYOOM) || queues {
         // A transaction is refused now, as a whole, rather than halfway through EXEC.
         let transaction = state.shared.clients()[id].transaction().filter(|_| flags.has(DENYOOM));
-        let bytes =
-            transaction.map_or(0, |queued| queued.held_bytes()) + args.request.payload_len();
+        let bytes = transaction.map_or(0, |queued| queued.held_bytes()) + args.request.rough_len();
         check_process_memory(&mut state.shared, &state.store, bytes, !flags.has(DENYOOM))?;
     }
     Ok(admission)
@@ -64,7 +64,7 @@ pub fn admit(
 
 /// Refuses growth shortly before the system would end the process. Queued reads, and the rest of
 /// what has begun to write, may take some of the memory that is kept in reserve.
-#[inline]
+#[inline(always)]
 pub fn check_process_memory(
     shared: &mut Shared,
     store: &Store,
@@ -74,6 +74,11 @@ pub fn check_process_memory(
     if shared.process_has_room_for(bytes, store) {
         return Ok(());
     }
+    check_reserve(bytes, may_use_reserve)
+}
+
+#[cold]
+fn check_reserve(bytes: usize, may_use_reserve: bool) -> Result {
     let bound = MemoryBound::of_process();
     if may_use_reserve && bound.can_spare(bytes) {
         return Ok(());
@@ -84,7 +89,7 @@ pub fn check_process_memory(
     )))
 }
 
-#[inline]
+#[inline(always)]
 fn check(shared: &Shared, client: &Client, command: &Listed, flags: Flags) -> Result {
     if flags.has(NO_MULTI) && client.transaction().is_some() {
         return Err(Error::fixed("ERR Command not allowed inside a transaction"));
@@ -117,7 +122,7 @@ fn check(shared: &Shared, client: &Client, command: &Listed, flags: Flags) -> Re
 }
 
 /// A replica's requests never wait, since a pause may be waiting for its ACK.
-#[inline]
+#[inline(always)]
 fn must_wait(shared: &Shared, id: ClientId, flags: Flags) -> bool {
     let is_paused = if flags.has(WRITE | MAY_REPLICATE) {
         shared.writes_are_paused()
@@ -128,11 +133,15 @@ fn must_wait(shared: &Shared, id: ClientId, flags: Flags) -> bool {
 }
 
 /// A write to a key that MIGRATE is sending would be lost when the key is removed.
-#[inline]
+#[inline(always)]
 fn writes_leaving_key(shared: &Shared, id: ClientId, command: &Listed, args: Args) -> bool {
-    if !shared.has_leaving_keys() || command.has(READONLY) {
-        return false;
-    }
+    shared.has_leaving_keys()
+        && !command.has(READONLY)
+        && names_leaving_key(shared, id, command, args)
+}
+
+#[cold]
+fn names_leaving_key(shared: &Shared, id: ClientId, command: &Listed, args: Args) -> bool {
     let (db, keys) = (shared.clients()[id].db(), command.keys_in(args).unwrap_or_default());
     keys.iter().any(|key| shared.is_leaving(db, args.get(key.position)))
 }
@@ -147,7 +156,7 @@ fn check_debug_is_enabled(shared: &Shared, id: ClientId) -> Result {
     }
 }
 
-#[inline]
+#[inline(always)]
 pub fn check_writable(shared: &Shared) -> Result {
     if let Some(refusal) = shared.persistence().refusal() {
         return Err(Error::coded(refusal));
@@ -162,7 +171,7 @@ pub fn check_writable(shared: &Shared) -> Result {
     Ok(())
 }
 
-#[inline]
+#[inline(always)]
 pub fn check_not_read_only(shared: &Shared) -> Result {
     if shared.is_replica() && shared.config().replica_read_only {
         return Err(Error::fixed("READONLY You can't write against a read only replica."));

@@ -11,8 +11,15 @@ use crate::store::{DueKeys, Key};
 
 /// Runs blocked commands again, oldest first, while the keys that changed can satisfy them.
 /// What they change in turn is served too.
-#[inline]
+#[inline(always)]
 pub fn serve_blocked_clients(state: &mut State) {
+    if state.shared.has_ready_keys() {
+        serve_ready_keys(state);
+    }
+}
+
+#[inline(never)]
+fn serve_ready_keys(state: &mut State) {
     while let Some((db, key)) = state.shared.next_ready_key() {
         serve_key(state, db, &key);
     }

@@ -14,7 +14,7 @@ use crate::resp::Request;
 use crate::state::{Shared, State};
 
 /// Checks, runs and answers one request, and then serves the clients that it unblocked.
-#[inline]
+#[inline(always)]
 pub fn dispatch(
     state: &mut State,
     caller: Caller,
@@ -47,7 +47,7 @@ pub fn dispatch(
     outcome
 }
 
-#[inline]
+#[inline(always)]
 fn admit_and_run(
     state: &mut State,
     caller: Caller,

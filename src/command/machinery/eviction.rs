@@ -12,27 +12,31 @@ use crate::store::{Database, Growth, Room, Store};
 const EVICTION_SLICE: usize = 256;
 
 /// A replica's keys are its primary's business, and replay only repeats.
-#[inline]
+#[inline(always)]
 fn limits_apply(store: &Store, shared: &Shared, origin: Origin) -> bool {
     store.is_limited() && !shared.is_replica() && !origin.is_replayed()
 }
 
 /// Has the handle refuse writes that eviction could not make room for, and note the keys to spare.
-#[inline]
+#[inline(always)]
 pub fn apply_limits(db: &mut Database, shared: &Shared, origin: Origin, flags: Flags, args: Args) {
     if limits_apply(db.store(), shared, origin) && flags.has(WRITE) {
         let is_refusable = flags.has(DENYOOM) && !shared.scripting().ignores_maxmemory();
         let growth = if is_refusable { Growth::Refusable } else { Growth::Allowed };
-        db.enforce_limits(growth, args.request.payload_len(), args.len());
+        db.enforce_limits(growth, args.request.rough_len(), args.len());
     }
 }
 
 /// Works off an excess that is there before a growing command. False if that takes another turn.
-#[inline]
+#[inline(always)]
 pub fn catch_up(state: &mut State) -> Result<bool> {
     if !limits_apply(&state.store, &state.shared, Origin::Client) {
         return Ok(true);
     }
+    evict_excess(state)
+}
+
+fn evict_excess(state: &mut State) -> Result<bool> {
     let room = state.maintain(|store| store.make_room(EVICTION_SLICE));
     let maxmemory = Limit::new(state.shared.config().maxmemory);
     match room {
@@ -45,7 +49,7 @@ pub fn catch_up(state: &mut State) -> Result<bool> {
 }
 
 /// Makes room for what a write has added, at the cost of keys that it did not use.
-#[inline]
+#[inline(always)]
 pub fn after_write(state: &mut State, origin: Origin) {
     if limits_apply(&state.store, &state.shared, origin) {
         state.maintain(|store| store.make_room(EVICTION_SLICE + store.pinned_keys()));

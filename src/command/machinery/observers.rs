@@ -13,7 +13,7 @@ const QUICK_WORDS: usize = 16;
 /// Quoting a huge value under the lock would stall everyone for a line that nobody reads.
 const MONITORED_BYTES: usize = 64 * 1024;
 
-#[inline]
+#[inline(always)]
 pub fn before(call: &mut Call, args: Args) -> Timing {
     let command = call.command;
     if command.has(SKIP_MONITOR) {
@@ -29,7 +29,7 @@ pub fn before(call: &mut Call, args: Args) -> Timing {
 }
 
 /// True if the command was timed.
-#[inline]
+#[inline(always)]
 pub fn after(call: &mut Call, args: Args, timing: Timing) -> bool {
     let measured = call.shared.stats_mut().end_command(call.command.number, timing);
     if let Some(elapsed) = measured {
@@ -44,6 +44,7 @@ pub fn after(call: &mut Call, args: Args, timing: Timing) -> bool {
     measured.is_some()
 }
 
+#[inline(never)]
 fn track_reads(call: &mut Call, args: Args) {
     let (command, client) = (call.command, call.client());
     let Some(tracker) = client.tracker() else { return };
@@ -61,6 +62,7 @@ fn track_reads(call: &mut Call, args: Args) {
     }
 }
 
+#[inline(never)]
 fn note_duration(call: &mut Call, args: Args, elapsed: Duration) {
     if call.origin == Origin::Replay {
         return;
@@ -87,6 +89,7 @@ fn public_words<'a>(
     })
 }
 
+#[inline(never)]
 fn feed_monitors(call: &mut Call, args: Args) {
     let was_shown = matches!(call.origin, Origin::Woken(_));
     if !call.shared.has_monitors() || call.command.has(ADMIN) || was_shown {

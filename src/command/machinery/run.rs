@@ -23,7 +23,7 @@ pub struct Outcome {
     pub slow: bool,
 }
 
-#[inline]
+#[inline(always)]
 pub(super) fn run(
     store: &mut Store,
     shared: &mut Shared,
@@ -53,7 +53,7 @@ pub(super) fn run(
 }
 
 /// A command that runs later than its client's request was admitted may have lost the right to.
-#[inline]
+#[inline(always)]
 fn check_again(call: &mut Call, args: Args) -> Result {
     if call.origin == Origin::Client || call.origin.is_replayed() {
         return Ok(());
@@ -65,7 +65,7 @@ fn check_again(call: &mut Call, args: Args) -> Result {
     if call.command.has(DENYOOM) {
         let may_use_reserve =
             call.origin != Origin::Script || call.shared.scripting().ignores_maxmemory();
-        let bytes = args.request.payload_len();
+        let bytes = args.request.rough_len();
         admission::check_process_memory(call.shared, call.db.store(), bytes, may_use_reserve)?;
     }
     Ok(())

@@ -26,7 +26,7 @@ impl<'a> Condition<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn holds(self, call: &mut Call, key: Key) -> Result<bool> {
         Ok(match self {
             Self::Always => true,
@@ -64,15 +64,18 @@ impl<'a> Lifetime<'a> {
         }
     }
 
+    #[inline(always)]
     pub fn expiry(self, call: &Call, unstated: Expiry, keyword: Expiry) -> Result<Expiry> {
         Ok(match self {
             Self::Unstated => unstated,
             Self::Keyword => keyword,
-            Self::Time(unit, amount) => {
-                let amount = integer(amount)?;
-                let deadline = unit.deadline(amount, call.db.now()).filter(|_| amount > 0);
-                Expiry::At(deadline.ok_or_else(|| expiry::invalid_time(call))? as u64)
-            }
+            Self::Time(unit, amount) => Expiry::At(deadline_from(call, unit, amount)?),
         })
     }
+}
+
+fn deadline_from(call: &Call, unit: TimeUnit, amount: &[u8]) -> Result<u64> {
+    let amount = integer(amount)?;
+    let deadline = unit.deadline(amount, call.db.now()).filter(|_| amount > 0);
+    Ok(deadline.ok_or_else(|| expiry::invalid_time(call))? as u64)
 }

@@ -9,7 +9,7 @@ use crate::number::{Decimal, parse_integer};
 use std::ops::Range;
 
 /// Stores a string. One with a deadline is logged here, with that deadline absolute.
-#[inline]
+#[inline(always)]
 fn store(call: &mut Call, key: Key, value: Bytes, expiry: Expiry) -> Result {
     call.db.set_string(key, value, expiry)?;
     call.changed(Events::STRING, "set", key);
