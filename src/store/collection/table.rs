@@ -131,9 +131,11 @@ impl MemberTable {
         items
     }
 
-    #[inline]
-    pub fn prefetch(&self, hash: u32) {
-        self.page_of(hash).prefetch();
+    /// Starts loading the whole buckets of these hashes.
+    pub fn warm_edits(&self, hashes: impl Iterator<Item = u32>) {
+        let pages: Vec<_> = hashes.map(|hash| self.page_of(hash)).collect();
+        pages.iter().for_each(|&page| prefetch(page));
+        pages.iter().for_each(|page| page.prefetch());
     }
 
     #[inline]

@@ -21,6 +21,8 @@ const PAGE_BYTES: usize = 4096;
 /// Renumbering a page touches all its locators, so it waits until unused numbers are this many
 /// times the used ones.
 const MAX_UNUSED_RATIO: usize = 7;
+/// One pop in this many loads what the next ones will need, so that their cache misses overlap.
+const POPS_AHEAD: usize = 16;
 
 #[derive(Clone, Debug)]
 pub struct LargeSortedSet {
@@ -191,30 +193,33 @@ impl LargeSortedSet {
     }
 
     pub(super) fn remove_range(&mut self, mut ranks: Range<usize>) {
+        let popped_at = match (ranks.start, ranks.end == self.len()) {
+            (0, _) => Some(End::Front),
+            (_, true) => Some(End::Back),
+            _ => None,
+        };
         while !ranks.is_empty() {
             let (summary, index) = self.order.leaf_at(ranks.start);
             let (number, indexes) = (summary.number, index..summary.len().min(index + ranks.len()));
+            if indexes.len() > 1 {
+                self.warm_locators(ranks.start..ranks.start + indexes.len());
+            }
             for index in indexes.clone() {
                 let hash = keyed(decode(self.page(number).get(index)).0);
                 self.locators.remove(self.position_of(Locator { hash, page: number }));
             }
-            self.prefetch_next_pop(number, ranks.start - index, &indexes);
             ranks.end -= indexes.len();
             self.remove_from_page(number, ranks.start - index, indexes);
         }
+        if let Some(end) = popped_at.filter(|_| self.len().is_multiple_of(POPS_AHEAD)) {
+            self.warm_locators(end.span(POPS_AHEAD, self.len()));
+        }
     }
 
-    /// If `removed` is at an end of the set, starts loading the locator that a further pop needs.
-    fn prefetch_next_pop(&self, number: u32, start: usize, removed: &Range<usize>) {
-        let page = self.page(number);
-        let next = if start + removed.start == 0 {
-            Some(removed.end).filter(|&next| next < page.len())
-        } else {
-            removed.start.checked_sub(1).filter(|_| start + removed.end == self.len())
-        };
-        if let Some(next) = next {
-            self.locators.prefetch(keyed(decode(page.get(next)).0));
-        }
+    /// Starts loading the locators of members that are about to be removed.
+    fn warm_locators(&self, ranks: Range<usize>) {
+        let hashes = self.range(ranks, End::Front).map(|(member, _)| keyed(member));
+        self.locators.warm_edits(hashes);
     }
 
     #[inline]
@@ -383,8 +388,8 @@ impl LargeSortedSet {
     /// Makes the locators of `members` lead to page `to` in place of page `from`.
     fn relocate(&mut self, members: &Page, from: u32, to: u32) {
         members.prefetch();
-        let hashes = members.iter().map(|item| keyed(decode(item).0));
-        let hashes: Vec<u32> = hashes.inspect(|&hash| self.locators.prefetch(hash)).collect();
+        let hashes: Vec<u32> = members.iter().map(|item| keyed(decode(item).0)).collect();
+        self.locators.warm_edits(hashes.iter().copied());
         for hash in hashes {
             let position = self.position_of(Locator { hash, page: from });
             self.locators.replace(position, &[&Locator { hash, page: to }.encode()]);
