@@ -12,6 +12,7 @@ from lib import Server, expect_equal, redis8, run_program, usage, valkey9
 from .chart import Headline
 
 MILLION = 1_000_000
+TURN_SECONDS = 0.2
 SET = "SET key:{key} {value}"
 GET = "GET key:{key}"
 
@@ -112,11 +113,11 @@ class Rig:
         return (usage.resident_bytes(server.pid) - before) / keys
 
     def interleave(
-        self, subjects: Sequence[Subject], measure: Callable[[Subject], Figure]
+        self, subjects: Sequence[Subject], measure: Callable[[Subject], Figure], turns: int = 1
     ) -> list[list[Figure]]:
         """Each subject's figures. Who goes first alternates, so that drift favours neither."""
         figures: list[list[Figure]] = [[] for _ in subjects]
-        for number in range(self.rounds):
+        for number in range(self.rounds * turns):
             for place in sorted(range(len(subjects)), reverse=number % 2 == 1):
                 figures[place].append(measure(subjects[place]))
         return figures
@@ -124,9 +125,15 @@ class Rig:
     def race(
         self, title: str, servers: Sequence[Server], command: str, headline: str = "", **plan: float
     ) -> list[list[Run]]:
-        runs = self.interleave(servers, lambda server: self.load(server, command, **plan))
+        runs = self.take_turns(servers, command, **plan)
         speed_rows(title, runs, headline)
         return runs
+
+    def take_turns(self, servers: Sequence[Server], command: str, **plan: float) -> list[list[Run]]:
+        """Cuts each run into short turns, so that a busy spell of the host hits every server."""
+        turns = max(1, round(self.seconds / TURN_SECONDS))
+        plan = {"seconds": self.seconds / turns, **plan}
+        return self.interleave(servers, lambda server: self.load(server, command, **plan), turns)
 
 
 def speed_rows(title: str, runs: list[list[Run]], headline: str = "") -> None:

@@ -160,6 +160,6 @@ def expiry(rig: Rig) -> None:
         sides = [*servers, ordered]
         for server in sides:
             rig.fill(server, command, keys)
-        runs = rig.interleave(sides, lambda side: rig.load(side, command, keys=keys, pipeline=16))
+        runs = rig.take_turns(sides, command, keys=keys, pipeline=16)
     speed_rows("Sampled", runs[:3])
     speed_rows("Ordered", [*runs[:2], runs[3]])
