@@ -22,16 +22,26 @@ fn found(hints: &[Hint]) -> impl Iterator<Item = Slot> {
 impl Table {
     /// Starts loading what lookups of these keys will need, and notes their slots.
     pub fn warm(&self, hints: &mut [Hint]) {
-        for hints in hints.chunks_mut(KEYS_PER_STEP) {
-            hints.iter().for_each(|hint| self.index.prefetch(hint.hash));
-            for hint in hints.iter_mut() {
+        self.prefetch_buckets(hints);
+        for start in (0..hints.len()).step_by(KEYS_PER_STEP) {
+            let end = hints.len().min(start + KEYS_PER_STEP);
+            // The next step's buckets load while this one's are read.
+            self.prefetch_buckets(&hints[end..]);
+            let step = &mut hints[start..end];
+            for hint in step.iter_mut() {
                 hint.slot = self.index.likely_slot(hint.hash).unwrap_or(NO_SLOT);
             }
-            found(hints).for_each(|slot| prefetch_start(self.cells.get(slot)));
+            found(step).for_each(|slot| prefetch_start(self.cells.get(slot)));
         }
         if self.externals.len() > 0 || self.deadlines.len() > 0 || self.queues.queued() > 0 {
             self.warm_beyond_records(hints);
         }
+    }
+
+    /// For the first step's worth of `hints`.
+    #[inline(always)]
+    fn prefetch_buckets(&self, hints: &[Hint]) {
+        hints.iter().take(KEYS_PER_STEP).for_each(|hint| self.index.prefetch(hint.hash));
     }
 
     #[inline(never)]
