@@ -17,26 +17,35 @@ pub enum Arg {
 pub struct Request<'a> {
     input: &'a [u8],
     args: &'a [Arg],
-    /// Whether `input` is this request in RESP, and nothing else.
-    is_encoded: bool,
+    layout: Layout,
+}
+
+/// What `input` holds. A whole word, since copying a request stalls on a byte that was just set.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(usize)]
+enum Layout {
+    /// The request's words, and maybe more.
+    Words,
+    /// The request in RESP, and nothing else.
+    Encoding,
 }
 
 impl<'a> Request<'a> {
     #[inline]
     pub fn new(input: &'a [u8], args: &'a [Arg]) -> Self {
-        Self { input, args, is_encoded: false }
+        Self { input, args, layout: Layout::Words }
     }
 
     /// `encoding` is what [`encode_request`](super::encode_request) would write for these words.
     #[inline]
     pub(super) fn encoded(encoding: &'a [u8], args: &'a [Arg]) -> Self {
-        Self { input: encoding, args, is_encoded: true }
+        Self { input: encoding, args, layout: Layout::Encoding }
     }
 
     /// The request in RESP, if that is at hand.
     #[inline]
     pub fn encoding(self) -> Option<&'a [u8]> {
-        self.is_encoded.then_some(self.input)
+        (self.layout == Layout::Encoding).then_some(self.input)
     }
 
     #[inline]

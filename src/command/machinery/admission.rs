@@ -43,7 +43,7 @@ pub fn admit(
     if flags.has(PROTECTED) {
         check_debug_is_enabled(&state.shared, id)?;
     }
-    permissions::check(&mut state.shared, id, origin, command, args)?;
+    permissions::check(&mut state.shared, id, origin, command, &args)?;
     check(&state.shared, &state.shared.clients()[id], command, flags)?;
     if must_wait(&state.shared, id, flags) || writes_leaving_key(&state.shared, id, command, args) {
         state.shared.park(id, Wait::Postponed, None);

@@ -1,22 +1,38 @@
 //! A handler's view of its request.
 
 use super::error::{Error, Result};
-use super::prepared::KeyHints;
+use super::table::Listed;
 use crate::bytes::Bytes;
 use crate::number::parse_integer;
 use crate::resp::Request;
-use crate::store::Key;
+use crate::store::{Hint, Key};
 
 /// Word 0 is the command's name. The row's arity has been checked, so those words are there.
 #[derive(Clone, Copy)]
 pub struct Args<'a> {
     pub request: Request<'a>,
-    pub(super) keys: KeyHints<'a>,
+    /// For the keys from word 1 on, as far as they are known.
+    hints: &'a [Hint],
+    /// From one key's word to the next: 2 if values lie between them.
+    key_step: usize,
 }
 
 impl<'a> Args<'a> {
     pub fn new(request: Request<'a>) -> Self {
-        Self { request, keys: KeyHints::default() }
+        Self { request, hints: &[], key_step: 1 }
+    }
+
+    #[inline(always)]
+    pub(super) fn hinted(request: Request<'a>, hints: &'a [Hint], command: &Listed) -> Self {
+        Self { request, hints, key_step: command.key_range.step }
+    }
+
+    #[inline(always)]
+    fn hint_for(self, index: usize) -> Option<Hint> {
+        let are_paired = self.key_step == 2;
+        let is_value = are_paired && index.is_multiple_of(2);
+        let number = index.wrapping_sub(1) >> u32::from(are_paired);
+        self.hints.get(number).copied().filter(|_| !is_value)
     }
 
     #[inline]
@@ -38,7 +54,7 @@ impl<'a> Args<'a> {
     #[inline(always)]
     pub fn key(self, index: usize) -> Key<'a> {
         let name = self.get(index);
-        match self.keys.of_word(index) {
+        match self.hint_for(index) {
             Some(hint) => Key::hinted(name, hint),
             None => Key::new(name),
         }

@@ -21,13 +21,14 @@ pub fn dispatch(
     request: Request,
     prepared: Prepared,
 ) -> Outcome {
-    let args = Args { request, keys: prepared.keys };
     let Caller { id, origin, reply, other_clients } = caller;
     let start = reply.mark();
     let caller = Caller { id, origin, reply, other_clients };
     let mut outcome = match prepared.command {
-        Some(command) => admit_and_run(state, caller, command, args),
-        None => refuse_unknown(&mut state.shared, caller, args),
+        Some(command) => {
+            admit_and_run(state, caller, command, Args::hinted(request, prepared.hints, command))
+        }
+        None => refuse_unknown(&mut state.shared, caller, Args::new(request)),
     };
     if outcome.deferred {
         return outcome;

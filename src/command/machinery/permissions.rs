@@ -31,18 +31,18 @@ impl From<TooCostly> for Denial {
     }
 }
 
-#[inline]
+#[inline(always)]
 pub fn check(
     shared: &mut Shared,
     id: ClientId,
     origin: Origin,
     command: &Listed,
-    args: Args,
+    args: &Args,
 ) -> Result {
     if shared.clients()[id].login().may_do_anything() {
         return Ok(());
     }
-    check_restricted(shared, id, origin, command, args)
+    check_restricted(shared, id, origin, command, *args)
 }
 
 #[inline(never)]

@@ -8,24 +8,8 @@ use crate::store::Hint;
 #[derive(Clone, Copy)]
 pub struct Prepared<'a> {
     pub(super) command: Option<&'static Listed>,
-    pub(super) keys: KeyHints<'a>,
-}
-
-/// Hints for the keys of a request, if they start at word 1 and are evenly spaced.
-#[derive(Clone, Copy, Default)]
-pub(super) struct KeyHints<'a> {
-    hints: &'a [Hint],
-    /// Whether values lie between the keys.
-    are_paired: bool,
-}
-
-impl KeyHints<'_> {
-    #[inline]
-    pub fn of_word(self, index: usize) -> Option<Hint> {
-        let is_value = self.are_paired && index.is_multiple_of(2);
-        let number = index.wrapping_sub(1) >> u32::from(self.are_paired);
-        self.hints.get(number).copied().filter(|_| !is_value)
-    }
+    /// For its keys, if they start at word 1 and are evenly spaced.
+    pub(super) hints: &'a [Hint],
 }
 
 /// A run of prepared requests.
@@ -84,9 +68,7 @@ impl PreparedRequests {
     #[inline(always)]
     pub fn get(&self, number: usize) -> Prepared<'_> {
         let Item { command, ref hints } = self.requests[number];
-        let hints = &self.hints[hints.start as usize..hints.end as usize];
-        let are_paired = command.is_some_and(|command| command.key_range.step == 2);
-        Prepared { command, keys: KeyHints { hints, are_paired } }
+        Prepared { command, hints: &self.hints[hints.start as usize..hints.end as usize] }
     }
 
     #[inline]

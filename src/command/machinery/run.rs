@@ -58,7 +58,7 @@ fn check_again(call: &mut Call, args: Args) -> Result {
     if call.origin == Origin::Client || call.origin.is_replayed() {
         return Ok(());
     }
-    permissions::check(call.shared, call.id, call.origin, call.command, args)?;
+    permissions::check(call.shared, call.id, call.origin, call.command, &args)?;
     if call.command.has(WRITE) {
         admission::check_not_read_only(call.shared)?;
     }

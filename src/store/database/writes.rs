@@ -102,7 +102,7 @@ impl Database<'_> {
     }
 
     /// Stores a string, whatever the key held.
-    #[inline]
+    #[inline(always)]
     pub fn set_string(&mut self, key: Key, string: Bytes, expiry: Expiry) -> Result<(), Refusal> {
         let slot = self.find_and_use(key);
         if let Some(slot) = slot
@@ -114,6 +114,18 @@ impl Database<'_> {
             }
             return Ok(());
         }
+        self.write_string(key, slot, string, expiry)
+    }
+
+    /// Out of line, so that an overwrite in place can be part of its handler.
+    #[inline(never)]
+    fn write_string(
+        &mut self,
+        key: Key,
+        slot: Option<Slot>,
+        string: Bytes,
+        expiry: Expiry,
+    ) -> Result<(), Refusal> {
         self.write(key, slot, string.into(), expiry)
     }
 
