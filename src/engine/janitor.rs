@@ -1,10 +1,10 @@
 //! The thread that frees large values and gives memory back to the system.
 
-use crate::state::State;
+use crate::state::{LazyFrees, State};
 use crate::store::{ExpiryMode, Garbage};
 use crate::sys::memory::{resident_bytes, trim_allocator};
 use std::sync::mpsc::{Receiver, Sender, channel};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 /// Less freed memory than this is not worth a trim.
 pub const WORTH_TRIMMING: usize = 2 << 20;
@@ -49,12 +49,13 @@ impl Cleanup {
 pub struct Janitor {
     sender: Sender<Chore>,
     receiver: Mutex<Receiver<Chore>>,
+    lazy_frees: Arc<LazyFrees>,
 }
 
 impl Janitor {
-    pub fn new() -> Self {
+    pub fn new(lazy_frees: Arc<LazyFrees>) -> Self {
         let (sender, receiver) = channel();
-        Self { sender, receiver: Mutex::new(receiver) }
+        Self { sender, receiver: Mutex::new(receiver), lazy_frees }
     }
 
     pub fn run(&self) {
@@ -62,7 +63,10 @@ impl Janitor {
         let mut floor = 0;
         for chore in self.receiver.lock().unwrap_or_else(PoisonError::into_inner).iter() {
             match chore {
-                Chore::Free(garbage) => drop(garbage),
+                Chore::Free(garbage) => {
+                    drop(garbage);
+                    self.lazy_frees.note_freed();
+                }
                 Chore::Trim => trim_allocator(),
                 Chore::KeepNear(limit) => {
                     let resident = resident_bytes().unwrap_or(0);
@@ -85,6 +89,9 @@ impl Janitor {
     }
 
     pub fn ask(&self, chore: Chore) {
+        if matches!(chore, Chore::Free(_)) {
+            self.lazy_frees.note_queued();
+        }
         // The receiver lives as long as the sender.
         let _ = self.sender.send(chore);
     }

@@ -70,9 +70,9 @@ impl Engine {
         }
         Ok(Self {
             traffic: state.shared.stats().traffic().clone(),
+            janitor: Janitor::new(state.shared.stats().lazy_frees().clone()),
             mutex: StateMutex::new(state),
             conditions: Default::default(),
-            janitor: Janitor::new(),
             threads: Mutex::default(),
             stopping: AtomicBool::new(false),
             panicked: OnceLock::new(),

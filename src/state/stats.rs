@@ -1,7 +1,7 @@
 //! Counters for INFO, and the timing of commands.
 
-use super::Traffic;
 use super::histogram::Histogram;
+use super::{LazyFrees, Traffic};
 use crate::config::Config;
 use crate::sys::clock::coarse_ticks;
 use std::collections::BTreeMap;
@@ -124,6 +124,7 @@ pub struct Stats {
     run_id: String,
     started: Instant,
     traffic: Arc<Traffic>,
+    lazy_frees: Arc<LazyFrees>,
     counters: [u64; COUNTERS],
     /// By command number.
     commands: Vec<CommandStats>,
@@ -143,6 +144,7 @@ impl Default for Stats {
             run_id: crate::hash::random_id(),
             started: now,
             traffic: Arc::default(),
+            lazy_frees: Arc::default(),
             counters: [0; COUNTERS],
             commands: Vec::new(),
             errors_by_code: BTreeMap::new(),
@@ -172,6 +174,7 @@ impl Stats {
         self.errors_by_code.clear();
         self.peak_memory = 0;
         self.traffic.reset_counts();
+        self.lazy_frees.reset_count();
     }
 
     pub fn run_id(&self) -> &str {
@@ -185,6 +188,10 @@ impl Stats {
     #[inline]
     pub fn traffic(&self) -> &Arc<Traffic> {
         &self.traffic
+    }
+
+    pub fn lazy_frees(&self) -> &Arc<LazyFrees> {
+        &self.lazy_frees
     }
 
     #[inline]

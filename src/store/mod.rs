@@ -177,6 +177,11 @@ impl Store {
         !self.garbage.is_empty()
     }
 
+    /// How much of the garbage is for a background thread.
+    pub fn heavy_garbage_count(&self) -> usize {
+        self.garbage.iter().filter(|garbage| garbage.is_heavy).count()
+    }
+
     pub fn take_garbage(&mut self) -> Vec<Garbage> {
         std::mem::take(&mut self.garbage)
     }

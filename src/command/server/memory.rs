@@ -140,6 +140,9 @@ pub fn info(store: &Store, shared: &mut Shared, field: Field) {
     field("mem_aof_buffer", &memory.aof_buffer);
     field("mem_tracking_table", &memory.tracking);
     field("mem_allocator", &"libc");
+    let lazy_frees = shared.stats().lazy_frees();
+    field("lazyfree_pending_objects", &(lazy_frees.pending() + store.heavy_garbage_count()));
+    field("lazyfreed_objects", &lazy_frees.done());
 }
 
 fn usage(call: &mut Call, args: Args) -> Result {

@@ -74,6 +74,20 @@ fn memory_stats_add_up() {
 }
 
 #[test]
+fn info_counts_what_is_freed_in_the_background() {
+    let server = server(&[]);
+    let mut client = connect(&server);
+    client.run_all((0..10_000).map(|member| format!("SADD large member:{member}")));
+    client.expect(&[("SET small 1", "OK"), ("MULTI", "OK"), ("UNLINK small large", "QUEUED")]);
+    client.expect(&[("INFO memory", "QUEUED")]);
+    assert!(client.ask("EXEC").contains("lazyfree_pending_objects:1\r\n"));
+    eventually(|| client.number("lazyfree_pending_objects") == 0);
+    assert_eq!(client.number("lazyfreed_objects"), 1);
+    client.expect(&[("CONFIG RESETSTAT", "OK")]);
+    assert_eq!(client.number("lazyfreed_objects"), 0);
+}
+
+#[test]
 fn no_evict_spares_a_client_from_maxmemory_clients() {
     let server = server(&[("maxmemory-clients", "1mb")]);
     let mut operator = connect(&server);
