@@ -110,7 +110,7 @@ impl Splice {
 }
 
 /// A place in a [`Rope`], valid until the rope is next written out.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Mark {
     bytes: usize,
     blobs: usize,
@@ -163,6 +163,15 @@ impl Rope {
         self.blobs.extend(other.blobs.iter().map(|it| Splice { at: base + it.at, ..it.clone() }));
         self.blob_bytes += other.blob_bytes;
         self.bytes.extend_from_slice(&other.bytes);
+    }
+
+    /// Puts all of `other` at `mark`. Anywhere but at the end, its blobs are copied.
+    pub fn insert(&mut self, mark: Mark, other: &Self) {
+        if mark == self.mark() {
+            self.append(other);
+        } else {
+            self.replace(mark..mark, &other.pieces().collect::<Vec<_>>().concat());
+        }
     }
 
     #[inline]

@@ -2,7 +2,7 @@
 
 use super::output::{OutputRules, TurnBudget};
 use super::{Class, Client, Closing, OutputLimit, Role, Route, Traffic};
-use crate::bytes::Rope;
+use crate::bytes::{Mark, Rope};
 use crate::config::Config;
 use crate::resp::Reply;
 use std::collections::VecDeque;
@@ -59,6 +59,11 @@ impl Client {
     #[inline]
     pub fn has_pushes(&self) -> bool {
         !self.outbox.pushes.out.is_empty() || self.outbox.pushes.has_overflowed()
+    }
+
+    /// Where its next push will go.
+    pub fn end_of_pushes(&self) -> Mark {
+        self.outbox.pushes.mark()
     }
 
     /// Whether `maxmemory-clients` applies to it. Replicas have a limit of their own.

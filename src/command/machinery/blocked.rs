@@ -46,6 +46,8 @@ fn run_again(State { store, shared }: &mut State, id: ClientId, key: &[u8]) {
     let args = Args::new(request.as_request());
     let command = table::lookup(args.request).expect("it was found when it blocked");
     let mut reply = Reply::new(client.uses_resp3());
+    // As for any command, the reply comes before the pushes that the command causes.
+    let place_of_reply = client.end_of_pushes();
     let caller = Caller {
         id,
         origin: Origin::Woken(key),
@@ -54,7 +56,7 @@ fn run_again(State { store, shared }: &mut State, id: ClientId, key: &[u8]) {
     };
     let outcome = run(store, shared, caller, command, args);
     if !outcome.blocked {
-        shared.resume(id, |output| output.append(&reply));
+        shared.resume(id, |output| output.out.insert(place_of_reply, &reply.out));
         if outcome.wrote {
             shared.clients_mut().note_write_reply(id);
         }

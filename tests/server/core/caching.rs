@@ -34,6 +34,19 @@ fn a_reader_is_told_once_and_after_its_own_reply() {
 }
 
 #[test]
+fn a_woken_command_is_answered_before_the_pushes_that_it_causes() {
+    let server = server(&[("notify-keyspace-events", "Kl")]);
+    let (mut reader, mut writer) = (tracking(&server, ""), connect(&server));
+    reader.ask("SUBSCRIBE __keyspace@0__:to");
+    reader.expect(&[("EXISTS from to", "0")]);
+    reader.send("BLMOVE from to LEFT LEFT 0");
+    eventually(|| writer.number("blocked_clients") == 1);
+    writer.expect(&[("RPUSH from job", "1")]);
+    let event = ">[message __keyspace@0__:to lpush]";
+    assert_eq!(pushes(&mut reader), [">[invalidate [from]]", "job", ">[invalidate [to]]", event]);
+}
+
+#[test]
 fn expiry_eviction_flushes_and_swaps_all_invalidate() {
     let server = server(&[("maxkeys", "1")]);
     let (mut reader, mut writer) = (tracking(&server, "NOLOOP"), connect(&server));
