@@ -1,7 +1,7 @@
 //! Hints to the processor, the kernel and `malloc`. Where one is not available it does nothing.
 
-/// Starts loading the first and last cache line of `*item`. They go to the second-level cache,
-/// which can have more loads in flight than the first.
+/// Starts loading the first and last cache line of `*item`, into the nearest cache. Some
+/// processors at times ignore the hints for farther ones.
 #[inline(always)]
 pub fn prefetch<T>(item: *const T) {
     let first = item.cast::<i8>();
@@ -10,12 +10,12 @@ pub fn prefetch<T>(item: *const T) {
         #[cfg(target_arch = "x86_64")]
         // SAFETY: a prefetch never faults or changes memory, and every x86-64 has SSE.
         unsafe {
-            std::arch::x86_64::_mm_prefetch(address, std::arch::x86_64::_MM_HINT_T1);
+            std::arch::x86_64::_mm_prefetch(address, std::arch::x86_64::_MM_HINT_T0);
         }
         #[cfg(target_arch = "aarch64")]
         // SAFETY: a prefetch never faults or changes memory.
         unsafe {
-            std::arch::asm!("prfm pldl2keep, [{}]", in(reg) address, options(nostack, readonly, preserves_flags));
+            std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address, options(nostack, readonly, preserves_flags));
         }
         let _ = address;
     }

@@ -11,8 +11,8 @@ use crate::store::payload::Payload;
 use crate::store::record::Section;
 use crate::sys::memory::{prefetch, prefetch_start};
 
-/// With more, the processor would forget where the first key's pages are before the next step.
-const KEYS_PER_STEP: usize = 32;
+/// With more, the first key's buckets would leave the nearest cache before they are read.
+const KEYS_PER_STEP: usize = 128;
 
 #[inline]
 fn found(hints: &[Hint]) -> impl Iterator<Item = Slot> {
@@ -22,26 +22,16 @@ fn found(hints: &[Hint]) -> impl Iterator<Item = Slot> {
 impl Table {
     /// Starts loading what lookups of these keys will need, and notes their slots.
     pub fn warm(&self, hints: &mut [Hint]) {
-        self.prefetch_buckets(hints);
-        for start in (0..hints.len()).step_by(KEYS_PER_STEP) {
-            let end = hints.len().min(start + KEYS_PER_STEP);
-            // The next step's buckets load while this one's are read.
-            self.prefetch_buckets(&hints[end..]);
-            let step = &mut hints[start..end];
-            for hint in step.iter_mut() {
+        for hints in hints.chunks_mut(KEYS_PER_STEP) {
+            hints.iter().for_each(|hint| self.index.prefetch(hint.hash));
+            for hint in hints.iter_mut() {
                 hint.slot = self.index.likely_slot(hint.hash).unwrap_or(NO_SLOT);
             }
-            found(step).for_each(|slot| prefetch_start(self.cells.get(slot)));
+            found(hints).for_each(|slot| prefetch_start(self.cells.get(slot)));
         }
         if self.externals.len() > 0 || self.deadlines.len() > 0 || self.queues.queued() > 0 {
             self.warm_beyond_records(hints);
         }
-    }
-
-    /// For the first step's worth of `hints`.
-    #[inline(always)]
-    fn prefetch_buckets(&self, hints: &[Hint]) {
-        hints.iter().take(KEYS_PER_STEP).for_each(|hint| self.index.prefetch(hint.hash));
     }
 
     #[inline(never)]
